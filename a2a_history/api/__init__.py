@@ -1,0 +1,1 @@
+"""The HTTP doors: they parse, authorise, call and render, and have no rules of their own."""

@@ -1,0 +1,1 @@
+"""The JSON-RPC endpoint and the agent card."""

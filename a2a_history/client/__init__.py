@@ -1,0 +1,1 @@
+"""Calling remote agents, and resuming conversations with them."""

@@ -1,0 +1,183 @@
+"""The `A2A_HISTORY` setting as typed, frozen values, read at first use. A key is its field's name in capitals."""
+
+import dataclasses
+import difflib
+import functools
+import types
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
+
+from django.conf import settings
+from django.core.exceptions import ImproperlyConfigured
+from django.core.signals import setting_changed
+from django.dispatch import receiver
+from django.utils.functional import Promise
+
+MAX_ID_LENGTH = 255
+
+#: A dotted path, which the system checks try to import.
+Path = Annotated[str, "path"]
+Count = Annotated[int, "positive"]
+Duration = Annotated[float, "positive"]
+
+
+@dataclass(frozen=True)
+class Retention:
+    archive_idle_days: float | None = None
+    delete_idle_days: float | None = None
+    delete_archived_days: float | None = None
+    spare_pinned: bool = True
+
+
+@dataclass(frozen=True)
+class Agent:
+    function: Path | None = None
+    executor: Path | None = None
+    url: str | None = None
+    headers: Mapping[str, str] = field(default_factory=dict)
+    timeout: Duration = 60
+    card: Mapping[str, Any] = field(default_factory=dict)
+    chat_dialect: Literal["classic", "logic-apps"] = "classic"
+    #: Keys of `RETENTION`, which replace the project's for this agent.
+    retention: Annotated[Mapping[str, Any], Retention] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Limits:
+    request_bytes: Count = 32 * 1024 * 1024
+    #: Protobuf, which a2a-sdk hands to agents, fails a little deeper than this.
+    depth: Count = 30
+    parts: Count = 1000
+    id_length: Count = MAX_ID_LENGTH
+    name_length: Count = 255
+    running_turns: Count = 50
+
+
+@dataclass(frozen=True)
+class Store:
+    #: "database", "redis", "files", "memory", or the dotted path of a class, which is called with `OPTIONS`.
+    backend: str = "database"
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Window:
+    models: Mapping[str, Count] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Settings:
+    agents: Mapping[str, Agent] = field(default_factory=dict)
+    scope: Path | None = None
+    #: `None` takes the project's DRF classes.
+    authentication_classes: Sequence[Path] | None = None
+    permission_classes: Sequence[Path] = ("rest_framework.permissions.IsAuthenticated",)
+    throttle_classes: Sequence[Path] = ()
+    public_cards: bool = True
+    retention: Retention = Retention()
+    limits: Limits = Limits()
+    #: The alias of a django-redis cache. `None` takes "default", if that is one.
+    redis_cache: str | None = None
+    store: Store = Store()
+    window: Window = Window()
+    lease_seconds: Duration = 60
+    shutdown_seconds: float = 20
+    keep_alive_seconds: Duration = 15
+    database_threads: Count = 4
+
+
+class Problem(NamedTuple):
+    kind: Literal["key", "value"]
+    message: str
+    hint: str
+
+
+@dataclass
+class Reader:
+    """Builds the dataclasses above from plain values, noting every problem and every dotted path on the way."""
+
+    problems: list[Problem] = field(default_factory=list)
+    paths: dict[str, str] = field(default_factory=dict)
+
+    def settings(self) -> Settings:
+        return self.read(getattr(settings, "A2A_HISTORY", {}), Settings, "A2A_HISTORY") or Settings()
+
+    def read(self, value: Any, kind: Any, where: str) -> Any:
+        origin, arguments = get_origin(kind), get_args(kind)
+        if kind is Any:
+            return value
+        if origin in (Union, types.UnionType):
+            return None if value is None else self.read(value, arguments[0], where)
+        if origin is Annotated:
+            return self._annotated(value, *arguments, where=where)
+        if origin is Literal:
+            return value if value in arguments else self._wrong(value, where, " or ".join(map(repr, arguments)))
+        if origin is Sequence:
+            if not isinstance(value, list | tuple):
+                return self._wrong(value, where, "a list")
+            return tuple(self.read(item, arguments[0], f"{where}[{index}]") for index, item in enumerate(value))
+        if origin is Mapping or dataclasses.is_dataclass(kind):
+            if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+                return self._wrong(value, where, "a dict with strings as keys")
+            if origin is None:
+                return self._section(value, kind, where)
+            return {key: self.read(item, arguments[1], f"{where}[{key!r}]") for key, item in value.items()}
+        return self._scalar(value, kind, where)
+
+    def _section(self, value: Mapping[str, Any], kind: Any, where: str) -> Any:
+        kinds = {name.upper(): hint for name, hint in get_type_hints(kind, include_extras=True).items()}
+        values = {}
+        for key, item in value.items():
+            if key in kinds:
+                values[key.lower()] = self.read(item, kinds[key], f"{where}[{key!r}]")
+                continue
+            close = difflib.get_close_matches(key.upper(), kinds, n=1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"The keys are {', '.join(kinds)}."
+            self.problems.append(Problem("key", f"{where} has the unknown key {key!r}.", hint))
+        return kind(**values)
+
+    def _annotated(self, value: Any, kind: Any, note: Any, *, where: str) -> Any:
+        if dataclasses.is_dataclass(note):
+            self.read(value, note, where)
+            return value
+        if note == "positive" and value == 0:
+            return self._wrong(value, where, "a number above zero")
+        if note == "path" and isinstance(value, str):
+            self.paths[where] = value
+        return self.read(value, kind, where)
+
+    def _scalar(self, value: Any, kind: type, where: str) -> Any:
+        if kind is bool:
+            return value if isinstance(value, bool) else self._wrong(value, where, "True or False")
+        if kind is str:
+            return value if isinstance(value, str | Promise) else self._wrong(value, where, "a string")
+        if isinstance(value, int | kind) and not isinstance(value, bool) and value >= 0:  # type: ignore[operator]
+            return value
+        return self._wrong(value, where, f"a {'whole ' * (kind is int)}number that is not negative")
+
+    def _wrong(self, value: Any, where: str, expected: str) -> Any:
+        # A header's value may be a secret, and this message is printed.
+        shown = f"a {type(value).__name__}" if "HEADERS" in where else repr(value)
+        self.problems.append(Problem("value", f"{where} is {shown}.", f"Make it {expected}."))
+
+
+@functools.cache
+def get() -> Settings:
+    reader = Reader()
+    values = reader.settings()
+    if reader.problems:
+        raise ImproperlyConfigured(" ".join(f"{problem.message} {problem.hint}" for problem in reader.problems))
+    return values
+
+
+def redis_cache() -> str | None:
+    """The alias of the django-redis cache whose connections we use, if there is one."""
+    alias = get().redis_cache or "default"
+    return alias if "django_redis" in str(settings.CACHES.get(alias, {}).get("BACKEND")) else None
+
+
+@receiver(setting_changed)
+def _forget(*, setting: str, **kwargs: Any) -> None:
+    if setting == "A2A_HISTORY":
+        get.cache_clear()

@@ -1,0 +1,1 @@
+"""Counting tokens, and fitting a conversation into a model's context window."""

@@ -1,0 +1,93 @@
+import os
+import shutil
+
+import pytest
+from hypothesis import HealthCheck
+from hypothesis import settings as hypothesis_settings
+from rest_framework.authtoken.models import Token
+from rest_framework.test import APIClient
+
+from tests.support import free_port, missing, running
+
+hypothesis_settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=50, database=None, suppress_health_check=list(HealthCheck)
+)
+hypothesis_settings.load_profile("seeded")
+
+
+@pytest.fixture
+def alice(db, django_user_model):
+    return django_user_model.objects.create_user("alice", password="secret")
+
+
+@pytest.fixture
+def bob(db, django_user_model):
+    return django_user_model.objects.create_user("bob", password="secret")
+
+
+@pytest.fixture
+def api_key(db):
+    return lambda user: Token.objects.get_or_create(user=user)[0].key
+
+
+@pytest.fixture
+def api_for(api_key):
+    return lambda user: APIClient(headers={"X-API-Key": api_key(user)})
+
+
+@pytest.fixture
+def api(api_for, alice):
+    """A client that calls as Alice."""
+    return api_for(alice)
+
+
+@pytest.fixture
+def configure(settings):
+    """Sets keys of `A2A_HISTORY` for one test. `AGENTS` adds to the agents that there are."""
+
+    def configure(AGENTS=(), **keys):
+        settings.A2A_HISTORY = settings.A2A_HISTORY | keys | {"AGENTS": settings.A2A_HISTORY["AGENTS"] | dict(AGENTS)}
+
+    return configure
+
+
+@pytest.fixture(scope="session")
+def redis_url(tmp_path_factory):
+    """A Redis server that belongs to this test run."""
+    if not shutil.which("redis-server"):
+        missing("redis-server is not installed")
+    port, folder = free_port(), tmp_path_factory.mktemp("redis")
+    options = ["--bind", "127.0.0.1", "--port", port, "--save", "", "--dir", folder, "--logfile", "redis.log"]
+    with running("redis-server", *options, port=port):
+        yield f"redis://127.0.0.1:{port}/0"
+
+
+@pytest.fixture
+def redis(redis_url, settings):
+    """Makes an empty Redis the default cache, and gives a raw client for it."""
+    from redis import Redis
+
+    settings.CACHES = {"default": {"BACKEND": "django_redis.cache.RedisCache", "LOCATION": redis_url}}
+    with Redis.from_url(redis_url) as client:
+        client.flushdb()
+        yield client
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    names = ("chromium", "chromium-browser", "google-chrome")
+    path = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
+    if not path:
+        missing("Chromium is not on PATH, nor named by CHROMIUM")
+    # Playwright keeps an event loop running in this thread, which Django takes for asynchronous code.
+    with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
+        patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_context() as context:
+        yield context.new_page()
