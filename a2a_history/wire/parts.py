@@ -1,0 +1,41 @@
+"""Reading and joining lists of parts in the stored form."""
+
+from collections.abc import Iterable
+from itertools import groupby
+
+from a2a_history.wire.values import Json
+
+#: The metadata key that marks a redacted message or artifact: "whole" or "phrase".
+REDACTED = "a2a_history/redacted"
+
+
+def text_of(content: Json) -> str:
+    """The text of a message, or of an artifact, whose parts are often the chunks of one stream."""
+    separator = "" if "artifactId" in content else "\n"
+    return separator.join(part["text"] for part in content["parts"] if "text" in part)
+
+
+def joined(parts: Iterable[Json]) -> list[Json]:
+    """Make one part of each run of text parts that differ in nothing but their text."""
+    result: list[Json] = []
+    for blank, run in groupby(parts, lambda part: {**part, "text": ""} if "text" in part else None):
+        if blank is None:
+            result.extend(run)
+        else:
+            result.append({**blank, "text": "".join(part["text"] for part in run)})
+    return result
+
+
+def extended(artifact: Json, chunks: Iterable[Json]) -> Json:
+    """The artifact with these chunks, each an artifact itself, appended."""
+    result, parts = dict(artifact), list(artifact["parts"])
+    for chunk in chunks:
+        parts += chunk["parts"]
+        if "metadata" in chunk:
+            result["metadata"] = result.get("metadata", {}) | chunk["metadata"]
+    return result | {"parts": joined(parts)}
+
+
+def redaction_of(content: Json) -> str | None:
+    mark: str | None = content.get("metadata", {}).get(REDACTED)
+    return mark

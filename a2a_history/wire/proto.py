@@ -1,0 +1,58 @@
+"""The stored form, to and from a2a-sdk's protobuf types."""
+
+from typing import Any, TypeVar
+
+from a2a.types import Message, StreamResponse, Task, TaskArtifactUpdateEvent, TaskStatusUpdateEvent
+from google.protobuf import json_format
+from google.protobuf.message import Message as Protobuf
+
+from a2a_history.errors import InvalidInput
+from a2a_history.wire import parse
+from a2a_history.wire.values import Json
+
+Event = Task | Message | TaskStatusUpdateEvent | TaskArtifactUpdateEvent
+P = TypeVar("P", bound=Protobuf)
+
+_TYPES: dict[str, type[Event]] = {
+    "task": Task,
+    "message": Message,
+    "statusUpdate": TaskStatusUpdateEvent,
+    "artifactUpdate": TaskArtifactUpdateEvent,
+}
+_KINDS = {kind: name for name, kind in _TYPES.items()}
+# From here on a double no longer tells a whole number from its neighbours.
+_EXACT = 2**53
+
+
+def build(kind: type[P], value: Json) -> P:
+    try:
+        return json_format.ParseDict(value, kind(), ignore_unknown_fields=True, max_recursion_depth=500)
+    except json_format.ParseError as error:
+        raise InvalidInput(str(error)) from None
+
+
+def as_json(value: Protobuf) -> Json:
+    """Protobuf holds every free-form number as a double; the whole ones come back as integers."""
+    result: Json = _whole(json_format.MessageToDict(value))
+    return result
+
+
+def from_event(event: Event | StreamResponse) -> Json:
+    if isinstance(event, StreamResponse):
+        return parse.event(as_json(event))
+    if type(event) not in _KINDS:
+        raise InvalidInput(f"A {type(event).__name__} is not an A2A event.")
+    return parse.event({_KINDS[type(event)]: as_json(event)})
+
+
+def to_event(event: Json) -> Event:
+    [(kind, body)] = event.items()
+    return build(_TYPES[kind], body)
+
+
+def _whole(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _whole(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_whole(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) <= _EXACT else value

@@ -1,0 +1,91 @@
+"""JSON values that every database, client and protobuf can hold."""
+
+import hashlib
+import json
+import re
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from a2a_history import conf
+from a2a_history.errors import InvalidInput, LimitExceeded
+
+Json = dict[str, Any]
+
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+dumps = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), allow_nan=False).encode
+
+
+def loads(source: str | bytes) -> Any:
+    """Decode JSON from outside."""
+    try:
+        return json.loads(source, parse_constant=_refuse_constant)
+    except RecursionError:
+        raise _too_deep() from None
+    except ValueError as error:
+        raise InvalidInput(f"This is not valid JSON: {error}") from None
+
+
+def clean_text(text: str) -> str:
+    """Replace half a surrogate pair, which UTF-8 cannot encode."""
+    if text.isascii() or not _SURROGATE.search(text):
+        return text
+    return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+def clean(value: Any) -> Any:
+    """A copy of a free-form value, such as metadata, that is sure to be storable."""
+    return _clean(value, conf.get().limits.depth)
+
+
+def clean_id(value: Any, name: str) -> str:
+    if not isinstance(value, str) or not value:
+        raise InvalidInput(f"{name} must be a string that is not empty.")
+    limit = min(conf.get().limits.id_length, conf.MAX_ID_LENGTH)
+    if len(value) > limit:
+        raise LimitExceeded(f"{name} has {len(value)} characters; the limit is {limit}.")
+    if clean_text(value) != value:
+        # Mending it would make two ids one.
+        raise InvalidInput(f"{name} holds half of a surrogate pair.")
+    return value
+
+
+def digest(*values: Any) -> str:
+    """A hash that is the same whether or not the values have been through protobuf."""
+    text = json.dumps(_as_doubles(values), sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def _clean(value: Any, depth: int) -> Any:
+    if isinstance(value, str):
+        return clean_text(value)
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, int | float):
+        if not abs(value) <= sys.float_info.max:
+            raise InvalidInput("A number is infinite, not a number, or beyond the range of a double.")
+        return value
+    if depth == 0:
+        raise _too_deep()
+    if isinstance(value, list | tuple):
+        return [_clean(item, depth - 1) for item in value]
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        return {clean_text(key): _clean(item, depth - 1) for key, item in value.items()}
+    raise InvalidInput(f"This {type(value).__name__} is not a JSON value.")
+
+
+def _as_doubles(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_doubles(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_doubles(item) for item in value]
+    return value + 0.0 if type(value) in (int, float) else value
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"{name} is not a JSON number")
+
+
+def _too_deep() -> LimitExceeded:
+    return LimitExceeded(f"A value is nested too deeply; the limit is {conf.get().limits.depth} levels.")
