@@ -1,0 +1,7 @@
+from django.db import migrations
+
+
+class Migration(migrations.Migration):
+    dependencies = [("a2a_history", "0002_stores")]
+
+    operations = []

@@ -1,0 +1,105 @@
+from typing import Any
+
+from django.conf import settings
+from django.db import models
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from a2a_history.models.base import PrimaryQuerySet
+from a2a_history.models.fields import ExactField, InstantField, StringField
+from a2a_history.wire import times
+from a2a_history.wire.states import State
+
+MAX_AGENT_LENGTH = 100
+
+
+def protect_held(collector: Any, field: Any, sub_objs: "models.QuerySet[Context]", using: str) -> None:
+    """Refuse to delete a user under legal hold. The rest is erased in batches by a `pre_delete` receiver."""
+    if held := list(sub_objs.filter(is_held=True)):
+        message = gettext("This user has conversations under legal hold, and cannot be deleted until it is released.")
+        raise models.ProtectedError(message, set(held))
+
+
+class Context(models.Model):
+    """One conversation. Its row is the lock that orders every write to it."""
+
+    #: Who sees it. Null once its owner has deleted it while it is kept for staff, so that no caller can match it.
+    scope = ExactField(_("scope"), null=True)
+    former_scope = ExactField(blank=True, default="")
+    agent = ExactField(_("agent"), max_length=MAX_AGENT_LENGTH)
+    context_id = ExactField(_("context id"))
+    #: Whose it is, for export and erasure.
+    user = models.ForeignKey(
+        settings.AUTH_USER_MODEL,
+        on_delete=protect_held,
+        null=True,
+        blank=True,
+        related_name="a2a_contexts",
+        verbose_name=_("owner"),
+    )
+
+    #: Set by the owner, whereas `title` is derived from the first message.
+    name = StringField(_("name"), blank=True, default="")
+    title = StringField(_("title"), blank=True, default="")
+    preview = StringField(_("preview"), blank=True, default="")
+    message_count = models.PositiveIntegerField(_("messages"), default=0)
+    last_seq = models.PositiveIntegerField(default=0)
+    last_task_id = ExactField(blank=True, default="")
+    last_state = models.CharField(_("state"), max_length=16, choices=State, blank=True, default="")
+    #: Goes up with every change that a reader could see.
+    revision = models.PositiveBigIntegerField(default=0)
+
+    archived_at = InstantField(_("archived"), null=True, blank=True)
+    is_pinned = models.BooleanField(_("pinned"), default=False)
+    is_locked = models.BooleanField(_("locked"), default=False)
+    is_held = models.BooleanField(_("legal hold"), default=False)
+
+    created_at = InstantField(_("created"), default=times.now)
+    updated_at = InstantField(_("last activity"), default=times.now)
+    #: What retention counts from. It differs from `updated_at` after an import or a restore.
+    idle_since = InstantField(default=times.now)
+
+    objects = PrimaryQuerySet.as_manager()
+
+    class Meta:
+        verbose_name = _("conversation")
+        verbose_name_plural = _("conversations")
+        base_manager_name = "objects"
+        default_permissions = ["view"]
+        permissions = [
+            ("read_context", _("Can read the content of conversations")),
+            ("moderate_context", _("Can moderate conversations")),
+            ("erase_context", _("Can delete conversations and erase their owners' data")),
+        ]
+        constraints = [models.UniqueConstraint(fields=["context_id", "scope", "agent"], name="a2a_context_identity")]
+        indexes = [
+            models.Index(fields=["scope", "updated_at", "id"], name="a2a_context_sidebar"),
+            models.Index(fields=["updated_at", "id"], name="a2a_context_activity"),
+        ]
+
+    def __str__(self) -> str:
+        # Never the title or a client's id: this string goes into logs that redaction does not reach.
+        return gettext("Conversation %(number)s") % {"number": self.pk}
+
+    @property
+    def is_archived(self) -> bool:
+        return self.archived_at is not None
+
+    @property
+    def is_hidden(self) -> bool:
+        return self.scope is None
+
+
+class Tombstone(models.Model):
+    """The digest of a deleted task or message, which stops a late write from bringing it back."""
+
+    digest = models.CharField(max_length=32, primary_key=True)
+    expires_at = InstantField(db_index=True)
+
+    objects = PrimaryQuerySet.as_manager()
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return self.digest

@@ -1,0 +1,1 @@
+"""Flags for review, and the audit trail."""

@@ -1,0 +1,77 @@
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from a2a_history.models.base import PrimaryQuerySet
+from a2a_history.models.context import MAX_AGENT_LENGTH, Context
+from a2a_history.models.fields import ExactField, InstantField, PayloadField
+from a2a_history.wire import times
+from a2a_history.wire.states import State
+
+
+class Task(models.Model):
+    """A task's status. Its history and artifacts are `Message` rows."""
+
+    context = models.ForeignKey(Context, on_delete=models.CASCADE, related_name="tasks")
+    # Copies of the conversation's, because A2A names a task without its context.
+    scope = ExactField(null=True)
+    agent = ExactField(max_length=MAX_AGENT_LENGTH)
+    task_id = ExactField(_("task id"))
+
+    state = models.CharField(_("state"), max_length=16, choices=State, default=State.SUBMITTED)
+    #: The status's own timestamp or, if it came without one, when it was stored.
+    status_at = InstantField(default=times.now)
+    #: Whether `status_at` is the sender's, and so can tell a stale status from a new one.
+    is_dated = models.BooleanField(default=False)
+    status_seq = models.PositiveIntegerField(null=True)
+    metadata = PayloadField(default=dict)
+    #: The agent answered with a message alone, so that to A2A this exchange never became a task.
+    is_bare = models.BooleanField(default=False)
+    #: That of its latest event.
+    version = models.PositiveIntegerField(default=0)
+    #: Digests of what the agent has said in this turn, by which the same reply given a second way is known.
+    replies = PayloadField(default=list)
+    #: Fingerprints of phrases that were redacted while the task was unfinished, which its agent may still repeat.
+    redactions = PayloadField(default=list)
+
+    #: Which turn may write, and how many batches it has written.
+    turn = models.PositiveIntegerField(default=0)
+    batches = models.PositiveIntegerField(default=0)
+    #: Set while one of our workers runs the task.
+    lease_until = InstantField(null=True, db_index=True)
+    idempotency_key = models.CharField(max_length=32, null=True, unique=True, blank=True)
+    #: A gateway's ids for this task at the remote agent.
+    remote = PayloadField(default=dict)
+
+    created_at = InstantField(_("created"), default=times.now)
+
+    objects = PrimaryQuerySet.as_manager()
+
+    class Meta:
+        verbose_name = _("task")
+        verbose_name_plural = _("tasks")
+        base_manager_name = "objects"
+        default_permissions = ()
+        constraints = [models.UniqueConstraint(fields=["task_id", "scope", "agent"], name="a2a_task_identity")]
+        indexes = [models.Index(fields=["scope", "agent", "status_at", "id"], name="a2a_task_list")]
+
+    def __str__(self) -> str:
+        return f"Task {self.pk}"
+
+
+class Event(models.Model):
+    """One change to a task, for its subscribers. It also holds an artifact's chunk until the artifact is whole."""
+
+    task = models.ForeignKey(Task, on_delete=models.CASCADE, related_name="events", db_index=False)
+    version = models.PositiveIntegerField()
+    payload = PayloadField()
+    created_at = InstantField(default=times.now)
+
+    objects = PrimaryQuerySet.as_manager()
+
+    class Meta:
+        base_manager_name = "objects"
+        default_permissions = ()
+        constraints = [models.UniqueConstraint(fields=["task", "version"], name="a2a_event_order")]
+
+    def __str__(self) -> str:
+        return f"Event {self.version} of task {self.task_id}"
