@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import socket
 import subprocess
 import time
@@ -77,3 +78,8 @@ def running(*command, port=None, cwd=ROOT, **environment):
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()
+
+
+def doc_blocks(page, language="python"):
+    """The fenced blocks of a Markdown page, named from the repository's root."""
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), flags=re.MULTILINE | re.DOTALL)
