@@ -1,1 +1,25 @@
-"""One key-value interface with four back ends, and the cache and context stores built on it."""
+"""One key-value interface for JSON values, its four back ends, and what is built on it: caches and context stores."""
+
+from a2a_history.stores.base import Store
+from a2a_history.stores.cache import Cache
+from a2a_history.stores.contexts import ContextStore, RedisContextStore, StoredContext
+from a2a_history.stores.database import DatabaseStore
+from a2a_history.stores.default import default_store
+from a2a_history.stores.files import FileStore
+from a2a_history.stores.memory import MemoryStore
+from a2a_history.stores.redis import RedisStore
+from a2a_history.stores.ties import sweep
+
+__all__ = [
+    "Cache",
+    "ContextStore",
+    "DatabaseStore",
+    "FileStore",
+    "MemoryStore",
+    "RedisContextStore",
+    "RedisStore",
+    "Store",
+    "StoredContext",
+    "default_store",
+    "sweep",
+]

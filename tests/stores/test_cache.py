@@ -1,0 +1,65 @@
+import time
+
+import pytest
+from asgiref.sync import async_to_sync
+
+from a2a_history.errors import InvalidInput, Unsupported
+from a2a_history.stores import Cache, MemoryStore
+
+
+def test_a_cached_none_is_a_hit(store):
+    cache = Cache("answers")
+    cache.set("k", None)
+    assert (cache.get("k", "miss"), cache.has("k"), cache.get("other", "miss")) == (None, True, "miss")
+    assert store.keys() == ["cache:answers:k"]
+
+
+def test_an_entry_expires_unless_told_otherwise(store):
+    cache = Cache("answers", ttl=0.01)
+    cache.set("brief", 1)
+    cache.set("kept", 2, ttl=None)
+    time.sleep(0.03)
+    assert (cache.get("brief"), cache.get("kept")) == (None, 2)
+
+
+def test_clearing_touches_one_name_and_one_prefix(store):
+    store.set("aletheia:ctx:x", {})
+    for name, key in [("a", "user:1"), ("a", "user:2"), ("a", "page"), ("ab", "user:1")]:
+        Cache(name).set(key, 1)
+    assert Cache("a").clear("user:") == 2
+    assert store.keys("cache:") == ["cache:a:page", "cache:ab:user:1"]
+    Cache("a").clear()
+    assert store.keys() == ["aletheia:ctx:x", "cache:ab:user:1"]
+
+
+@pytest.mark.once
+def test_entries_last_five_minutes_by_default(redis, configure):
+    configure(STORE={"BACKEND": "redis"})
+    Cache("a").set("k", 1)
+    assert 290 < redis.ttl("cache:a:k") <= 300
+
+
+def test_a_name_that_could_meet_another_is_refused():
+    with pytest.raises(InvalidInput, match="colon"):
+        Cache("a:b")
+
+
+def test_a_value_that_is_not_json_is_refused_and_not_taken_for_an_outage():
+    with pytest.raises(InvalidInput, match="JSON"):
+        Cache("a", store=MemoryStore()).set("k", object())
+
+
+def test_an_entry_cannot_be_tied_where_erasure_would_not_find_it(context):
+    with pytest.raises(Unsupported, match="STORE"):
+        Cache("a", store=MemoryStore()).set("k", 1, context=context)
+
+
+def test_async_twins_do_the_same(context):
+    @async_to_sync
+    async def use(cache):
+        await cache.aset("a", 1, context=context)
+        await cache.aset("b", 2)
+        await cache.adelete("b")
+        return await cache.aget("a"), await cache.ahas("b"), await cache.aclear()
+
+    assert use(Cache("answers")) == (1, False, 1)
