@@ -62,8 +62,35 @@ class Store:
 
 
 @dataclass(frozen=True)
+class CountEndpoint:
+    api_key: str = field(default="", repr=False)
+    #: The root of the API. `None` takes the provider's own.
+    url: str | None = None
+    timeout: Duration = 5
+
+
+@dataclass(frozen=True)
 class Window:
+    #: Input limits by "provider/name", which replace the catalogue's.
     models: Mapping[str, Count] = field(default_factory=dict)
+    reply_tokens: int = 4096
+    #: Shares of the input limit.
+    warn_at: float = 0.8
+    exact_at: float = 0.9
+    floor: Annotated[float, "positive"] = 0.95
+    retries: int = 2
+    #: `None` leaves a provider's prompts to the estimate.
+    anthropic: CountEndpoint | None = None
+    google: CountEndpoint | None = None
+    strategy: str = "layered"
+    strategies: Mapping[str, Path] = field(default_factory=dict)
+    unknown_strategy: Literal["default", "skip", "raise"] = "default"
+    counter: Path | None = None
+    calibration_store: Path | None = None
+    summariser: Path | None = None
+    fact_extractor: Path | None = None
+    #: A function from a prompt to a model's answer, which then writes summaries and finds facts.
+    complete: Path | None = None
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,101 @@
 """What the context window remembers."""
+
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from a2a_history.models.base import PrimaryQuerySet
+from a2a_history.models.context import Context
+from a2a_history.models.fields import ExactField, InstantField, PayloadField, StringField
+from a2a_history.wire import times
+
+__all__ = ["Calibration", "Compaction", "WindowState"]
+
+FULL_CONFIDENCE_SAMPLES = 10
+
+
+class Calibration(models.Model):
+    """How a model's reported usage has compared with our estimate, for one class of content."""
+
+    class ContentClass(models.TextChoices):
+        PROSE = "prose", _("prose")
+        CODE = "code", _("code")
+        MIXED = "mixed", _("mixed")
+        STRUCTURED = "structured", _("structured")
+
+    provider = ExactField(_("provider"))
+    model = ExactField(_("model"))
+    content_class = models.CharField(_("content class"), max_length=16, choices=ContentClass)
+    #: Reported over estimated tokens, as an exponentially weighted moving average.
+    ratio = models.FloatField(_("ratio"))
+    samples = models.PositiveBigIntegerField(_("samples"), default=1)
+    updated_at = InstantField(_("last sample"), default=times.now)
+
+    objects = PrimaryQuerySet.as_manager()
+
+    class Meta:
+        verbose_name = _("token calibration")
+        verbose_name_plural = _("token calibrations")
+        base_manager_name = "objects"
+        default_permissions = ["view", "delete"]
+        constraints = [
+            models.UniqueConstraint(fields=["provider", "model", "content_class"], name="a2a_calibration_identity")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.provider}/{self.model} ({self.content_class})"
+
+    @property
+    def confidence(self) -> float:
+        return min(1, self.samples / FULL_CONFIDENCE_SAMPLES)
+
+
+class Compaction(models.Model):
+    """What stands in a prompt for a transcript up to `through_seq`. Only a conversation's latest one is used."""
+
+    context = models.ForeignKey(Context, on_delete=models.CASCADE, related_name="compactions")
+    through_seq = models.PositiveIntegerField()
+    summary = StringField(blank=True, default="")
+    #: Oldest first. Emptied, as `layout` is, once a later compaction has taken them over.
+    facts = PayloadField(default=list)
+    #: Where the facts go, what was written in place of messages, and which messages are kept or shortened.
+    layout = PayloadField(default=dict)
+    created_at = InstantField(_("created"), default=times.now)
+
+    objects = PrimaryQuerySet.as_manager()
+
+    class Meta:
+        base_manager_name = "objects"
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Compaction of conversation {self.context_id} through message {self.through_seq}"
+
+
+class WindowState(models.Model):
+    """A conversation's latest measurement, and what the guard remembers of it. It holds none of its words."""
+
+    context = models.OneToOneField(Context, on_delete=models.CASCADE, primary_key=True, related_name="window_state")
+    #: Empty for the project's default.
+    strategy = ExactField(blank=True, default="")
+    is_opted_out = models.BooleanField(default=False)
+
+    model = ExactField(blank=True, default="")
+    tokens = models.PositiveBigIntegerField(null=True)
+    limit = models.PositiveBigIntegerField(null=True)
+    #: The last usage that `model` reported, and our uncalibrated estimate of the same prompt.
+    reported_tokens = models.PositiveBigIntegerField(null=True)
+    reported_estimate = models.PositiveBigIntegerField(null=True)
+
+    #: The share of the window at the highest trigger that the last prompt had crossed.
+    crossed = models.FloatField(default=0)
+    #: By the strategy's name.
+    strategy_state = PayloadField(default=dict)
+
+    objects = PrimaryQuerySet.as_manager()
+
+    class Meta:
+        base_manager_name = "objects"
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Window of conversation {self.context_id}"

@@ -1,0 +1,30 @@
+from dataclasses import dataclass
+
+from a2a_history.models import Compaction, Context, WindowState
+from a2a_history.window.facts import Fact
+
+
+@dataclass(frozen=True)
+class Report:
+    """How full a conversation's last prompt was, and what stands in it for the messages up to `through_seq`."""
+
+    model: str | None
+    tokens: int | None
+    limit: int | None
+    summary: str
+    facts: tuple[Fact, ...]
+    through_seq: int | None
+
+
+def report(context: Context) -> Report:
+    """Reads two rows, and counts nothing."""
+    state = WindowState.objects.filter(context=context).first() or WindowState()
+    compaction = Compaction.objects.filter(context=context).defer("layout").last()
+    return Report(
+        model=state.model or None,
+        tokens=state.tokens,
+        limit=state.limit,
+        summary=compaction.summary if compaction else "",
+        facts=tuple(Fact(*fields) for fields in compaction.facts) if compaction else (),
+        through_seq=compaction.through_seq if compaction else None,
+    )
