@@ -48,6 +48,8 @@ class Context(models.Model):
     last_state = models.CharField(_("state"), max_length=16, choices=State, blank=True, default="")
     #: Goes up with every change that a reader could see.
     revision = models.PositiveBigIntegerField(default=0)
+    #: Whatever is derived from the words outside the lock is stale if this has moved meanwhile.
+    redaction_count = models.PositiveIntegerField(default=0)
 
     archived_at = InstantField(_("archived"), null=True, blank=True)
     is_pinned = models.BooleanField(_("pinned"), default=False)

@@ -88,7 +88,7 @@ class Artifact(Message):
 class FileBlock(models.Model):
     """A piece of a file part's bytes, small enough for any database's packet and for a streamed download."""
 
-    message = models.ForeignKey(Message, on_delete=models.CASCADE, related_name="file_blocks", db_index=False)
+    message = models.ForeignKey(Message, on_delete=models.CASCADE, related_name="file_blocks")
     sha256 = models.CharField(max_length=64)
     position = models.PositiveIntegerField()
     content = models.BinaryField()
@@ -98,7 +98,7 @@ class FileBlock(models.Model):
     class Meta:
         base_manager_name = "objects"
         default_permissions = ()
-        constraints = [models.UniqueConstraint(fields=["message", "sha256", "position"], name="a2a_file_order")]
+        constraints = [models.UniqueConstraint(fields=["sha256", "message", "position"], name="a2a_file_order")]
 
     def __str__(self) -> str:
         return f"Block {self.position} of a file in message {self.message_id}"

@@ -28,6 +28,7 @@ class Task(models.Model):
     is_bare = models.BooleanField(default=False)
     #: That of its latest event.
     version = models.PositiveIntegerField(default=0)
+    partial_count = models.PositiveIntegerField(default=0)
     #: Digests of what the agent has said in this turn, by which the same reply given a second way is known.
     replies = PayloadField(default=list)
     #: Fingerprints of phrases that were redacted while the task was unfinished, which its agent may still repeat.

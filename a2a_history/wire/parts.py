@@ -1,12 +1,14 @@
 """Reading and joining lists of parts in the stored form."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 from a2a_history.wire.values import Json
 
 #: The metadata key that marks a redacted message or artifact: "whole" or "phrase".
 REDACTED = "a2a_history/redacted"
+#: The metadata key that marks a message in which we, not the agent, say why a task stopped.
+NOTICE = "a2a_history/notice"
 
 
 def text_of(content: Json) -> str:
@@ -39,3 +41,14 @@ def extended(artifact: Json, chunks: Iterable[Json]) -> Json:
 def redaction_of(content: Json) -> str | None:
     mark: str | None = content.get("metadata", {}).get(REDACTED)
     return mark
+
+
+def all_parts(document: Json) -> Iterator[Json]:
+    """Every part of an event, task, message or artifact."""
+    yield from document.get("parts", ())
+    for key in ("task", "statusUpdate", "artifactUpdate", "status", "message", "artifact"):
+        if key in document:
+            yield from all_parts(document[key])
+    for key in ("history", "artifacts"):
+        for item in document.get(key, ()):
+            yield from item["parts"]

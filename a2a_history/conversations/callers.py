@@ -1,0 +1,46 @@
+"""Who is writing to or reading which agent."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from a2a_history.conf import MAX_ID_LENGTH
+from a2a_history.errors import InvalidInput
+from a2a_history.models.context import MAX_AGENT_LENGTH
+from a2a_history.wire.values import clean_text
+
+AGENT_NAME = re.compile(rf"\w[\w.-]{{0,{MAX_AGENT_LENGTH - 1}}}")
+
+
+@dataclass(frozen=True)
+class Caller:
+    agent: str
+    scope: str
+    #: The Django user who owns what this caller starts, if there is one.
+    user: Any = None
+
+    @classmethod
+    def of(cls, *, agent: str, user: Any, scope: str | None = None) -> "Caller":
+        if not isinstance(agent, str) or not AGENT_NAME.fullmatch(agent):
+            raise InvalidInput(f"An agent's name is up to {MAX_AGENT_LENGTH} letters, digits, '_', '-' and '.'.")
+        return cls(agent, checked_scope(scope, user), user if is_saved(user) else None)
+
+    @property
+    def where(self) -> dict[str, str]:
+        """The filter for this caller's conversations or tasks."""
+        return {"scope": self.scope, "agent": self.agent}
+
+
+def checked_scope(scope: str | None, user: Any) -> str:
+    """The scope, or by default the user's own."""
+    if scope is None and is_saved(user):
+        return f"user:{user.pk}"
+    if scope is None:
+        raise InvalidInput("A conversation needs a saved user or a scope.")
+    if not isinstance(scope, str) or not 0 < len(scope) <= MAX_ID_LENGTH or clean_text(scope) != scope:
+        raise InvalidInput(f"A scope is a string of 1 to {MAX_ID_LENGTH} characters.")
+    return scope
+
+
+def is_saved(user: Any) -> bool:
+    return getattr(user, "pk", None) is not None

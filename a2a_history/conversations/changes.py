@@ -1,0 +1,158 @@
+"""The rows that one transaction changes in one conversation, saved together."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+from django.db import connections, models, transaction
+
+from a2a_history import signals
+from a2a_history.conversations import files, labels, reading, wakeups
+from a2a_history.conversations.search import search_text_of
+from a2a_history.conversations.transactions import alias
+from a2a_history.models import Context, Event, Message, Task
+from a2a_history.wire import times
+from a2a_history.wire.parts import redaction_of
+from a2a_history.wire.values import Json
+
+_LOOKUP_SIZE = 500
+
+
+class Changes:
+    """Collects changes to a locked or unsaved conversation and one of its tasks, and keeps its summary true."""
+
+    def __init__(self, context: Context, task: Task | None) -> None:
+        self.context, self.task = context, task
+        #: The time that new rows get. An import moves it.
+        self.now: datetime = times.now()
+        #: Bytes of the files that came with the events, by hash.
+        self.files: dict[str, bytes] = {}
+        self.events: list[Event] = []
+        #: Each state that the task took, with the one before.
+        self.transitions: list[tuple[str, str | None]] = []
+        self._before = {id(row): _values(row) for row in (context, task) if row and row.pk}
+        self._known: dict[str, list[Message]] = {}
+        self._written: dict[int, Message] = {}  # By `id`, since unsaved rows cannot be hashed.
+        self._holders: list[tuple[Message, str]] = []
+        self._adopted: list[int] = []
+
+    def load(self, message_ids: Iterable[str]) -> None:
+        """Fetch the rows with these ids in few queries, ahead of `rows`."""
+        wanted = list({item for item in message_ids if item not in self._known})
+        found = defaultdict(list)
+        for start in range(0, len(wanted) if self.context.pk else 0, _LOOKUP_SIZE):
+            rows = self.context.messages.filter(message_id__in=wanted[start : start + _LOOKUP_SIZE])
+            for row in rows.defer("payload", "search_text"):
+                found[row.message_id].append(row)
+        self._known.update((item, found[item]) for item in wanted)
+
+    def rows(self, message_id: str, kind: str) -> list[Message]:
+        self.load([message_id])
+        return [row for row in self._known[message_id] if row.kind == kind]
+
+    def is_in_task(self, row: Message) -> bool:
+        return self.task is not None and (row.pk is None or (row.task_id is not None and row.task_id == self.task.pk))
+
+    def partial_rows(self) -> list[Message]:
+        if self.task is None or not self.task.partial_count:
+            return []
+        if self.task.pk:
+            streaming = self.task.messages.filter(kind=Message.Kind.ARTIFACT, is_partial=True)
+            self.load(streaming.values_list("message_id", flat=True))
+        rows = [row for rows in self._known.values() for row in rows if row.is_partial and self.is_in_task(row)]
+        return sorted(rows, key=lambda row: row.seq)
+
+    def content(self, row: Message) -> Json:
+        """A row's payload, with the chunks that so far are only in events."""
+        if self.is_written(row) or not row.is_partial:
+            return row.payload  # type: ignore[no-any-return]
+        stored = Event.objects.filter(task=row.task_id, version__gt=row.version).order_by("version")
+        return reading.with_chunks(row, [*stored, *self.events])
+
+    def is_written(self, row: Message) -> bool:
+        return id(row) in self._written
+
+    def add(self, content: Json, **fields: Any) -> Message:
+        row = Message(context=self.context, task=self.task, created_at=self.now, **fields)
+        self._known.setdefault(row.message_id, []).append(row)
+        self.context.message_count += not row.is_echo
+        self.rewrite(row, content)
+        self.move_to_end(row)
+        return row
+
+    def rewrite(self, row: Message, content: Json) -> None:
+        row.payload = content
+        row.is_redacted = row.is_redacted or redaction_of(content) is not None
+        self._written[id(row)] = row
+        self.keep_files(row, content)
+
+    def adopt(self, row: Message) -> None:
+        """Give the task a message that was recorded before its task was known."""
+        self._adopted.append(row.pk)
+
+    def keep_files(self, row: Message, content: Json) -> None:
+        hashes = (part["blob"]["sha256"] for part in content["parts"] if "blob" in part)
+        self._holders += [(row, sha256) for sha256 in hashes if sha256 in self.files]
+
+    def move_to_end(self, row: Message) -> None:
+        context = self.context
+        if row.pk or row.seq is None:  # An unsaved row keeps its number, which no poller has seen.
+            row.seq = context.last_seq = context.last_seq + 1
+        if not row.is_echo:
+            context.title = context.title or ("" if row.is_partial else labels.title_of(row.payload))
+            context.preview = labels.preview_of(row.payload) or context.preview
+            context.updated_at, context.idle_since, context.archived_at = self.now, times.now(), None
+
+    def log(self, kind: str, body: Json) -> None:
+        if self.task is not None:
+            self.task.version += 1
+            self.events.append(Event(task=self.task, version=self.task.version, payload={kind: body}))
+
+    def save(self) -> None:
+        context, task = self.context, self.task
+        if task and not task.pk:
+            self.events = []  # Nobody can have subscribed to it.
+        if self._written or self._adopted or self.events or self.transitions:
+            context.revision += 1
+        self._save_row(context)
+        if task:
+            self._save_row(task)
+        self._save_messages()
+        if self._adopted:
+            context.messages.filter(pk__in=self._adopted).update(task=task)
+        for row, sha256 in self._holders:
+            files.save(row, sha256, self.files[sha256])
+        Event.objects.bulk_create(self.events)
+        transaction.on_commit(self._announce, using=alias(), robust=True)
+
+    def _save_row(self, row: Context | Task) -> None:
+        if id(row) not in self._before:
+            row.save(force_insert=True)
+        elif changed := [name for name, value in _values(row).items() if self._before[id(row)][name] != value]:
+            row.save(update_fields=changed)
+
+    def _save_messages(self) -> None:
+        new: list[Message] = []
+        can_batch = connections[alias()].features.can_return_rows_from_bulk_insert
+        for row in self._written.values():
+            row.search_text = "" if row.is_echo else search_text_of(row.payload)
+            row.version = self.task.version if self.task else 0
+            if row.pk is None and can_batch:
+                new.append(row)
+            else:
+                row.save()
+        Message.objects.bulk_create(new, batch_size=100)
+
+    def _announce(self) -> None:
+        if self.task and self.events:
+            wakeups.announce(self.task.pk, self.events)
+        for row in self._written.values():
+            if not (row.is_partial or row.is_echo):
+                signals.message_recorded.send_robust(Message, message=row, context=self.context)
+        for state, previous in self.transitions:
+            signals.task_state_changed.send_robust(Task, task=self.task, state=state, previous=previous)
+
+
+def _values(row: models.Model) -> dict[str, Any]:
+    return {field.attname: getattr(row, field.attname) for field in row._meta.concrete_fields}

@@ -1,0 +1,35 @@
+"""What an owner may change about a conversation: its name, and whether it is archived or pinned."""
+
+from a2a_history import conf
+from a2a_history.conversations.transactions import lock, write
+from a2a_history.errors import LimitExceeded, NotFound
+from a2a_history.models import Context
+from a2a_history.wire import times
+from a2a_history.wire.values import clean_text
+
+
+def update(
+    context: Context, *, name: str | None = None, is_archived: bool | None = None, is_pinned: bool | None = None
+) -> Context:
+    """Change what is given, and return the conversation as it now is. An empty name removes the name."""
+    limit = conf.get().limits.name_length
+    if name is not None and len(name) > limit:
+        raise LimitExceeded(f"The name has {len(name)} characters; the limit is {limit}.")
+
+    def work() -> Context:
+        row = lock(pk=context.pk)
+        if row is None:
+            raise NotFound("There is no such conversation.")
+        if name is not None:
+            row.name = clean_text(name)
+        if is_pinned is not None:
+            row.is_pinned = is_pinned
+        if is_archived and not row.is_archived:
+            row.archived_at = times.now()
+        elif is_archived is False and row.is_archived:
+            row.archived_at, row.idle_since = None, times.now()  # Or retention would archive it straight back.
+        row.revision += 1
+        row.save(update_fields=["name", "is_pinned", "archived_at", "idle_since", "revision"])
+        return row
+
+    return write(work)

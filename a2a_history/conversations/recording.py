@@ -1,0 +1,75 @@
+"""Storing what happened elsewhere."""
+
+import uuid
+from typing import Any
+
+from a2a_history.conversations import files, tombstones
+from a2a_history.conversations.callers import Caller
+from a2a_history.conversations.transactions import lock, write
+from a2a_history.conversations.writer import Writer
+from a2a_history.errors import InvalidInput
+from a2a_history.models import Context, Task
+from a2a_history.wire import identity, parse
+from a2a_history.wire.values import Json, digest, loads
+
+
+def record(payload: Any, *, agent: str, user: Any, scope: str | None = None) -> Context | None:
+    """Merge an A2A task, message or update into the history. Recording the same thing twice changes nothing.
+
+    `payload` is JSON, decoded or not, in any dialect. Returns its conversation, or `None` if that has been deleted.
+    """
+    caller = Caller.of(agent=agent, user=user, scope=scope)
+    event = parse.event(loads(payload) if isinstance(payload, str | bytes) else payload)
+    context_id, task_id = locate(caller, event)
+
+    def work() -> Context | None:
+        context, task = open_task(caller, context_id, task_id)
+        if not (task and task.pk) and tombstones.exists(_tombstone(caller, event, context_id, task_id)):
+            return None
+        writer = Writer(context, task)
+        writer.apply(event)
+        writer.save()
+        return context
+
+    return write(work)
+
+
+def locate(caller: Caller, event: Json) -> tuple[str, str | None]:
+    """The ids of an event's conversation and task."""
+    [(kind, body)] = event.items()
+    task_id = body.get("id" if kind == "task" else "taskId")
+    named = (item["contextId"] for item in (body, *body.get("history", ())) if "contextId" in item)
+    context_id = next(named, None) or (task_id and context_id_of(caller, task_id))
+    # Derived rather than random, so that a repeat finds the same conversation.
+    return context_id or str(uuid.UUID(digest(task_id or identity.of_message(body)))), task_id
+
+
+def context_id_of(caller: Caller, task_id: str) -> str | None:
+    return Task.objects.filter(task_id=task_id, **caller.where).values_list("context__context_id", flat=True).first()
+
+
+def open_context(caller: Caller, context_id: str) -> Context:
+    """The conversation, locked, or a new one, unsaved."""
+    found = lock(context_id=context_id, **caller.where)
+    return found or Context(context_id=context_id, user=caller.user, **caller.where)
+
+
+def open_task(caller: Caller, context_id: str, task_id: str | None) -> tuple[Context, Task | None]:
+    context = open_context(caller, context_id)
+    if task_id is None:
+        return context, None
+    task = next(iter(Task.objects.filter(task_id=task_id, **caller.where)), None)
+    if task is None:
+        return context, Task(context=context, task_id=task_id, **caller.where)
+    if context.pk is None and context_id_of(caller, task_id) == context_id:
+        return open_task(caller, context_id, task_id)  # Another writer has just committed both.
+    if task.context_id != context.pk:
+        raise InvalidInput("The task belongs to another conversation than the one that contextId names.")
+    task.context = context
+    return context, task
+
+
+def _tombstone(caller: Caller, event: Json, context_id: str, task_id: str | None) -> str:
+    if task_id:
+        return tombstones.of_task(caller, task_id)
+    return tombstones.of_message(caller, context_id, identity.of_message(files.detach(event["message"], {})))

@@ -1,0 +1,57 @@
+"""How every write begins: in a transaction that can be run again, holding its conversation's row."""
+
+import contextlib
+import random
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from django.db import IntegrityError, OperationalError, connections, router, transaction
+from django.db.models import F
+
+from a2a_history.models import Context
+
+T = TypeVar("T")
+
+_ATTEMPTS = 6
+_DEADLOCKS = ("40P01", "40001", 1213)  # PostgreSQL's states, and MariaDB's number.
+
+# SQLite has one writer at a time and makes the others poll, so that under load some would starve.
+_sqlite_writer = threading.RLock()
+
+
+def alias() -> str:
+    return router.db_for_write(Context)
+
+
+def write(work: Callable[[], T]) -> T:
+    """Run `work` atomically, and again if it lost a race to insert a row or was chosen to break a deadlock."""
+    connection = connections[alias()]
+    is_outermost = not connection.in_atomic_block
+    queue = _sqlite_writer if is_outermost and connection.vendor == "sqlite" else contextlib.nullcontext()
+    attempt = 0
+    while True:
+        attempt += 1
+        try:
+            with queue, transaction.atomic(using=connection.alias):
+                return work()
+        except (IntegrityError, OperationalError) as error:
+            can_repeat = isinstance(error, IntegrityError) or (is_outermost and _is_contention(error))
+            if attempt == _ATTEMPTS or not can_repeat:
+                raise
+        time.sleep(random.uniform(0, 0.005 * 2**attempt))
+
+
+def lock(**where: Any) -> Context | None:
+    """The one conversation that matches, locked until the transaction ends. Call it before any other query."""
+    found = Context.objects.filter(**where)
+    if connections[found.db].vendor == "sqlite":
+        # It has no row locks, and a transaction that has read fails at once, without waiting, if it cannot write.
+        found.update(revision=F("revision"))
+    return next(iter(found.select_for_update()), None)
+
+
+def _is_contention(error: OperationalError) -> bool:
+    code = getattr(error.__cause__, "sqlstate", None) or next(iter(error.args), None)
+    return code in _DEADLOCKS or "is locked" in str(error)

@@ -1,0 +1,261 @@
+"""The rules by which events merge into a conversation. Every way in ends here."""
+
+from datetime import datetime
+
+from a2a_history.conversations import files, phrases
+from a2a_history.conversations.changes import Changes
+from a2a_history.errors import ConversationLocked
+from a2a_history.models import Context, Message, Task
+from a2a_history.wire import identity, parts, states, times
+from a2a_history.wire.values import Json, digest
+
+_REPLIES_KEPT = 16
+
+
+class Writer:
+    """Merges events into a locked or unsaved conversation, and into its task if they belong to one.
+
+    `live` events are known to come once and in order. Any others may be repeats or stragglers, and are
+    weighed against what is stored.
+    """
+
+    def __init__(self, context: Context, task: Task | None = None, *, live: bool = False) -> None:
+        self.changes = Changes(context, task)
+        self.context, self.live = context, live
+        self._task = task
+        self._previous_state = task.state if task and task.pk else None
+        if task and not task.pk:
+            self._make_last_task()
+
+    @property
+    def task(self) -> Task:
+        assert self._task is not None, "Only messages can be merged without a task."
+        return self._task
+
+    def apply(self, event: Json) -> None:
+        [(kind, body)] = event.items()
+        if kind == "task":
+            self._merge_task(body)
+        elif kind == "message":
+            self.merge_messages([body])
+        elif kind == "statusUpdate":
+            self._merge_status(body["status"], body.get("metadata", {}))
+        else:
+            self._merge_artifact(body)
+
+    def merge_messages(self, messages: list[Json]) -> None:
+        self.changes.load(message["messageId"] for message in messages)
+        for message in messages:
+            self._log_message(*self._merge_message(message))
+
+    def save(self) -> None:
+        if self._task and self._previous_state is None:
+            self.changes.transitions.append((self.task.state, None))
+        if self._task and self.context.last_task_id == self.task.task_id:
+            self.context.last_state = self.task.state
+        self.changes.save()
+
+    def find(self, message: Json) -> Message | None:
+        """The stored row of which this message is a repeat."""
+        return self._find(files.detach(message, {}))
+
+    def _merge_task(self, task: Json) -> None:
+        status, history, artifacts = task["status"], task.get("history", []), task.get("artifacts", [])
+        if history and history[-1] == status.get("message"):
+            history = history[:-1]
+        self.changes.load(artifact["artifactId"] for artifact in artifacts)
+        self.merge_messages(history)
+        for artifact in artifacts:
+            is_whole = states.read(status["state"]) in states.STOPPED
+            self._merge_artifact({"artifact": artifact, "lastChunk": is_whole}, is_snapshot=True)
+        self._merge_status(status, task.get("metadata", {}))
+
+    def _merge_status(self, status: Json, metadata: Json) -> None:
+        task, state = self.task, states.read(status["state"])
+        at = times.read(status["timestamp"]) if "timestamp" in status else None
+        message = {**status["message"], "taskId": task.task_id} if "message" in status else None
+        is_stale = self._is_stale(state, at, message)
+        if state in states.STOPPED and not is_stale:
+            for partial in self.changes.partial_rows():
+                self._finish_artifact(partial, self.changes.content(partial))
+        row, is_new = self._merge_message(message, is_final=state in states.STOPPED) if message else (None, False)
+        if is_stale:
+            self._log_message(row, is_new)
+            return
+
+        metadata = phrases.censor_value(metadata, task.redactions)
+        merged = task.metadata | metadata
+        seq = row.seq if row else None
+        is_same = (state, seq, at or task.status_at) == (task.state, task.status_seq, task.status_at)
+        if is_same and self._previous_state and digest(merged) == digest(task.metadata):
+            return
+        if state != self._previous_state:
+            self.changes.transitions.append((state, self._previous_state))
+        task.state = self._previous_state = state
+        task.status_seq, task.metadata = seq, merged
+        task.status_at, task.is_dated = at or self.changes.now, at is not None
+        if state in states.STOPPED:
+            task.lease_until = None
+        self._log_status(row, metadata)
+        if state in states.TERMINAL:
+            task.redactions = []
+
+    def _is_stale(self, state: str, at: datetime | None, message: Json | None) -> bool:
+        task = self.task
+        if task.state in states.TERMINAL:
+            return True
+        if self.live or state in states.TERMINAL:
+            return False
+        if at and task.is_dated and at != task.status_at:
+            return bool(at < task.status_at)
+        known = self.find(message) if message else None
+        return known is not None and known.seq < (task.status_seq or 0)
+
+    def _merge_message(self, message: Json, *, is_final: bool = False) -> tuple[Message, bool]:
+        message = files.detach(message, self.changes.files)
+        if row := self._find(message):
+            if row.pk and row.task_id is None and self._task:
+                self.changes.adopt(row)
+            return row, False
+        is_user = message["role"] == "ROLE_USER"
+        if is_user or not self.live:
+            self._refuse_if_locked()
+        content = {key: value for key, value in message.items() if key not in ("contextId", "taskId")}
+        is_echo = False
+        if self._task:
+            content = phrases.censor(content, self.task.redactions)
+            if is_user:
+                self.task.replies = []
+                self._make_last_task()
+            else:
+                self._finish_artifacts_saying(content)
+                is_echo = self._is_echo(content, Message.Kind.MESSAGE, is_final=is_final)
+        role = Message.Role.USER if is_user else Message.Role.AGENT
+        fields = {"message_id": message["messageId"], "digest": identity.of_message(message)}
+        return self.changes.add(content, role=role, is_echo=is_echo, **fields), True
+
+    def _find(self, message: Json) -> Message | None:
+        wanted, is_redacted = identity.of_message(message), parts.redaction_of(message)
+        # An agent with a fixed message id may well say the same in two tasks, but history also quotes other tasks.
+        is_own = message["role"] == "ROLE_AGENT" and self._task and message.get("taskId") == self.task.task_id
+        for row in self.changes.rows(message["messageId"], Message.Kind.MESSAGE):
+            is_elsewhere = is_own and row.task_id is not None and not self.changes.is_in_task(row)
+            if not is_elsewhere and (row.digest == wanted or (is_redacted and row.is_redacted)):
+                return row
+        return None
+
+    def _merge_artifact(self, update: Json, *, is_snapshot: bool = False) -> None:
+        task, changes = self.task, self.changes
+        artifact = files.detach(update["artifact"], changes.files)
+        rows = changes.rows(artifact["artifactId"], Message.Kind.ARTIFACT)
+        row = next(filter(changes.is_in_task, rows), None)
+        is_chunk = row is not None and update.get("append", False)
+        is_last = update.get("lastChunk", False) or task.state in states.TERMINAL
+        if row and self._is_known_artifact(row, artifact, is_chunk=is_chunk, is_snapshot=is_snapshot):
+            if row.is_partial and is_last and is_snapshot:
+                self._finish_artifact(row, changes.content(row))
+            return
+        if not self.live:
+            self._refuse_if_locked()
+
+        if row and is_chunk and row.is_partial and not (is_last or task.redactions or changes.is_written(row)):
+            changes.keep_files(row, artifact)  # The event alone holds the chunk, so a long stream rewrites nothing.
+        else:
+            content = parts.extended(changes.content(row), [artifact]) if row and is_chunk else artifact
+            row = self._put_artifact(row, content, original=artifact)
+            if is_last:
+                self._finish_artifact(row, row.payload)
+        if task.redactions:
+            # A phrase may span chunks, so subscribers get the artifact only when it is whole.
+            changes.log("task", {})
+            return
+        extras = {key: update[key] for key in ("metadata",) if key in update}
+        flags = {"append": is_chunk, "lastChunk": is_last}
+        self._log_update("artifactUpdate", {"artifact": artifact} | extras | {key: True for key in flags if flags[key]})
+
+    def _is_known_artifact(self, row: Message, artifact: Json, *, is_chunk: bool, is_snapshot: bool) -> bool:
+        if self.task.state in states.TERMINAL or (row.is_redacted and parts.redaction_of(row.payload) == "whole"):
+            return True
+        if is_chunk:
+            # Chunks have no ids. Only once the artifact is whole can one be told for a repeat.
+            if self.live or row.is_partial:
+                return False
+            text = parts.text_of(artifact)
+            return text in row.text and all("text" in part or part in row.parts for part in artifact["parts"])
+        if self.live and not is_snapshot:
+            return False
+        content = self.changes.content(row)
+        if identity.of_artifact(artifact) == identity.of_artifact(content):
+            return True
+        return not self.live and (
+            identity.of_artifact(artifact) == row.digest
+            or (is_snapshot and identity.is_beginning_of(artifact, content))
+        )
+
+    def _put_artifact(self, row: Message | None, content: Json, *, original: Json) -> Message:
+        content = phrases.censor(content, self.task.redactions)
+        self.task.partial_count += row is None or not row.is_partial
+        if row is None:
+            fields = {"message_id": content["artifactId"], "digest": identity.of_artifact(original)}
+            return self.changes.add(
+                content, kind=Message.Kind.ARTIFACT, role=Message.Role.AGENT, is_partial=True, **fields
+            )
+        row.is_partial = True
+        self._set_echo(row, False)
+        self.changes.rewrite(row, content)
+        return row
+
+    def _finish_artifact(self, row: Message, content: Json) -> None:
+        row.is_partial = False
+        self.task.partial_count -= 1
+        self.changes.rewrite(row, phrases.censor(content, self.task.redactions))
+        self._set_echo(row, self._is_echo(row.payload, Message.Kind.ARTIFACT))
+        self.changes.move_to_end(row)
+        if self.task.redactions:
+            self._log_update("artifactUpdate", {"artifact": row.payload, "lastChunk": True})
+
+    def _finish_artifacts_saying(self, message: Json) -> None:
+        """A stream that the agent repeats as a message is over, and is the copy that readers have already seen."""
+        for row in self.changes.partial_rows():
+            content = self.changes.content(row)
+            if identity.of_reply(content) == identity.of_reply(message):
+                self._finish_artifact(row, content)
+
+    def _is_echo(self, content: Json, kind: str, *, is_final: bool = False) -> bool:
+        """Whether this turn gave the same reply in the other kind or, for a closing message, just before."""
+        reply, earlier = identity.of_reply(content), self.task.replies
+        self.task.replies = [*earlier, [kind, reply]][-_REPLIES_KEPT:]
+        return any(said == reply and way != kind for way, said in earlier) or (
+            is_final and earlier[-1:] == [[kind, reply]]
+        )
+
+    def _set_echo(self, row: Message, is_echo: bool) -> None:
+        self.context.message_count += row.is_echo - is_echo
+        row.is_echo = is_echo
+
+    def _make_last_task(self) -> None:
+        self.context.last_task_id = self.task.task_id
+
+    def _refuse_if_locked(self) -> None:
+        if self.context.is_locked:
+            raise ConversationLocked("This conversation is locked, and takes no new messages.")
+
+    def _log_message(self, row: Message | None, is_new: bool) -> None:
+        if row is None or not is_new or self._task is None:
+            return
+        if row.role == Message.Role.AGENT and self.task.state in states.RUNNING:
+            self._log_status(row, {})
+        else:
+            self.changes.log("task", {})
+
+    def _log_status(self, row: Message | None, metadata: Json) -> None:
+        status = {"state": states.spell(self.task.state), "timestamp": times.iso(self.task.status_at)}
+        if row:
+            status["message"] = row.payload | self._ids()
+        self._log_update("statusUpdate", {"status": status} | ({"metadata": metadata} if metadata else {}))
+
+    def _log_update(self, kind: str, body: Json) -> None:
+        self.changes.log(kind, self._ids() | body)
+
+    def _ids(self) -> Json:
+        return {"contextId": self.context.context_id, "taskId": self.task.task_id}

@@ -1,0 +1,31 @@
+"""When two messages, artifacts or replies are the same one."""
+
+from a2a_history.wire.parts import joined
+from a2a_history.wire.values import Json, digest
+
+
+def of_message(message: Json) -> str:
+    """Leaves out ids that a server fills in, and metadata, to which some dialects add."""
+    return digest(message["messageId"], message["role"], message["parts"])
+
+
+def of_artifact(artifact: Json) -> str:
+    return digest(artifact | {"parts": joined(artifact["parts"])})
+
+
+def of_reply(content: Json) -> str:
+    """What a reader would see, whether it came as a message or as an artifact."""
+    text = "".join(part["text"] for part in content["parts"] if "text" in part)
+    others = [part.get("blob") or part.get("url") or part["data"] for part in content["parts"] if "text" not in part]
+    return digest(text.strip(), others)[:16]
+
+
+def is_beginning_of(earlier: Json, later: Json) -> bool:
+    """Whether appending chunks to one artifact would give the other."""
+    old, new = joined(earlier["parts"]), joined(later["parts"])
+    if not old or len(old) > len(new) or digest(old) == digest(new):
+        return not old and bool(new)
+    last, twin = old[-1], new[len(old) - 1]
+    if "text" in last and twin.get("text", "").startswith(last["text"]):
+        twin = last
+    return digest(old) == digest([*new[: len(old) - 1], twin])
