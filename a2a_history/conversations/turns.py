@@ -1,0 +1,189 @@
+"""A turn, as the database sees it: admitted with the user's message, written to in batches, held by a lease."""
+
+import uuid
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from a2a_history import conf
+from a2a_history.conversations import documents, files, tombstones
+from a2a_history.conversations.callers import Caller
+from a2a_history.conversations.recording import context_id_of, open_task
+from a2a_history.conversations.transactions import lock, write
+from a2a_history.conversations.writer import Writer
+from a2a_history.errors import InvalidInput, NotFound, TaskFinished, TooManyTurns
+from a2a_history.models import Context, Event, Message, Task
+from a2a_history.wire import identity, states, times
+from a2a_history.wire.parts import NOTICE
+from a2a_history.wire.states import State
+from a2a_history.wire.values import Json, digest
+
+_ABANDONED = "The server stopped while the agent was working. Send the message again."
+
+
+class TaskBusy(Exception):
+    """The task's previous turn has not stopped yet."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+
+
+class TurnOver(Exception):
+    """The task was canceled, failed, deleted or given to a later turn, so this one may not write."""
+
+
+@dataclass(frozen=True)
+class Admission:
+    task: Task
+    #: The user's message as stored, or `None` if it is a retry and nothing is to run.
+    message: Message | None = None
+    #: The task as it was before this message, with its files, if it existed.
+    before: Json | None = None
+
+
+def admit(
+    caller: Caller,
+    message: Json,
+    *,
+    idempotency_key: str = "",
+    continues_waiting: bool = False,
+    new_task_id: str | None = None,
+) -> Admission:
+    """Store the user's message, and lease its task to this worker.
+
+    With `continues_waiting`, a message that names no task goes to the conversation's last one if that is waiting.
+    """
+    task_id, context_id = message.get("taskId"), message.get("contextId")
+    key = digest(caller.scope, caller.agent, context_id, idempotency_key) if idempotency_key and not task_id else None
+    if task_id and not context_id:
+        context_id = context_id_of(caller, task_id)
+
+    def work() -> Admission:
+        context, task = open_task(caller, context_id or str(uuid.uuid4()), task_id)
+        if task_id and not (task and task.pk):
+            raise NotFound("There is no such task.")
+        if new_task_id and tombstones.exists(tombstones.of_task(caller, new_task_id)):
+            raise NotFound("There is no such task.")
+        if first := _first_attempt(caller, context, message, key):
+            return Admission(first)
+        if task is None and continues_waiting and context.last_state in states.WAITING:
+            task = context.tasks.filter(task_id=context.last_task_id).first()
+        task = task or Task(context=context, task_id=new_task_id or str(uuid.uuid4()), **caller.where)
+        return _begin(task, message, key)
+
+    return write(work)
+
+
+def append(task: Task, batch: int, events: list[Json]) -> list[Event]:
+    """Store a turn's `batch`th group of events, once however often it is tried, and return what they logged.
+
+    `task` is the row that was admitted. A `message` event here is the whole answer to a task that nobody has seen.
+    """
+
+    def work() -> tuple[Task, list[Event]]:
+        row = locked(task)
+        if row and row.turn == task.turn and row.batches >= batch:
+            return row, list(row.events.filter(version__gt=task.version).order_by("version"))
+        if row is None or row.turn != task.turn or row.state in states.TERMINAL:
+            raise TurnOver
+        writer = Writer(row.context, row, live=True)
+        for event in events:
+            if "message" in event:
+                row.is_bare = True
+                event = status_event(row, State.COMPLETED, event["message"])
+            writer.apply(event)
+        if not writer.changes.events:
+            writer.changes.log("task", {})  # Even an agent that said nothing new has now shown its task.
+        if row.is_bare:
+            [answer] = writer.changes.events
+            answer.payload = {"message": _without_task(answer.payload["statusUpdate"]["status"]["message"])}
+        row.batches = batch
+        if row.state not in states.STOPPED and row.lease_until is None:
+            row.lease_until = _lease_end()
+        writer.save()
+        return row, writer.changes.events
+
+    row, logged = write(work)
+    task.version, task.state = row.version, row.state
+    return logged
+
+
+def stop(task: Task, state: State, reason: str = "", *, if_expired: bool = False) -> bool:
+    """End a task from outside its turn. Returns false if it had already ended."""
+
+    def work() -> bool:
+        row = locked(task)
+        if row is None or row.state in states.TERMINAL:
+            return False
+        if if_expired and not (row.lease_until and row.lease_until < times.now()):
+            return False
+        writer = Writer(row.context, row, live=True)
+        writer.apply(status_event(row, state, notice(reason) if reason else None))
+        writer.save()
+        return True
+
+    return write(work)
+
+
+def locked(task: Task) -> Task | None:
+    """The task as it now is, with its conversation locked, unless its owner can no longer see it."""
+    context = lock(pk=task.context_id)
+    return next(iter(context.tasks.filter(pk=task.pk)), None) if context and not context.is_hidden else None
+
+
+def renew(task_pks: Collection[int]) -> None:
+    Task.objects.filter(pk__in=task_pks, lease_until__isnull=False).update(lease_until=_lease_end())
+
+
+def fail_abandoned() -> int:
+    """Fail tasks whose worker has stopped renewing its lease, keeping their partial replies."""
+    expired = Task.objects.filter(lease_until__lt=times.now(), scope__isnull=False)[:500]
+    return sum(stop(task, State.FAILED, _ABANDONED, if_expired=True) for task in expired)
+
+
+def status_event(task: Task, state: str, message: Json | None = None) -> Json:
+    status = {"state": states.spell(state)} | ({"message": message} if message else {})
+    return {"statusUpdate": {"taskId": task.task_id, "status": status}}
+
+
+def notice(text: str) -> Json:
+    return {"messageId": str(uuid.uuid4()), "role": "ROLE_AGENT", "parts": [{"text": text}], "metadata": {NOTICE: True}}
+
+
+def _first_attempt(caller: Caller, context: Context, message: Json, key: str | None) -> Task | None:
+    content = files.detach(message, {}) if context.pk or key else message
+    if key and (task := documents.tasks(caller).filter(idempotency_key=key).first()):
+        first = task.messages.order_by("seq").first()
+        if first and first.digest != identity.of_message(content | {"messageId": first.message_id}):
+            raise InvalidInput("This Idempotency-Key was already used for another message.")
+        return task
+    if context.pk is None:
+        return None
+    same = context.messages.filter(message_id=message["messageId"], digest=identity.of_message(content))
+    return documents.tasks(caller).filter(pk__in=same.values("task")).first()
+
+
+def _begin(task: Task, message: Json, key: str | None) -> Admission:
+    if task.state in states.TERMINAL:
+        raise TaskFinished(f"The task is {task.state}. Leave out taskId to start another in this conversation.")
+    if task.lease_until:
+        raise TaskBusy(task)
+    limit = conf.get().limits.running_turns
+    if Task.objects.filter(scope=task.scope, lease_until__gt=times.now()).count() >= limit:
+        raise TooManyTurns(f"You have {limit} turns running, which is the limit. Wait for one, or cancel it.")
+    before = files.inline(documents.of_task(task), task.context_id) if task.pk else None
+    writer = Writer(task.context, task, live=True)
+    writer.merge_messages([message])
+    writer.apply(status_event(task, State.WORKING if task.pk else State.SUBMITTED))
+    task.turn, task.batches, task.lease_until = task.turn + 1, 0, _lease_end()
+    task.idempotency_key = task.idempotency_key or key
+    writer.save()
+    return Admission(task, writer.find(message), before)
+
+
+def _without_task(message: Json) -> Json:
+    return {key: value for key, value in message.items() if key != "taskId"}
+
+
+def _lease_end() -> datetime:
+    return times.now() + timedelta(seconds=conf.get().lease_seconds)
