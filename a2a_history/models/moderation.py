@@ -1,1 +1,128 @@
 """Flags for review, and the audit trail."""
+
+from typing import Any, NoReturn
+
+from django.conf import settings
+from django.db import models
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from a2a_history.errors import Unsupported
+from a2a_history.models.base import PrimaryQuerySet
+from a2a_history.models.context import MAX_AGENT_LENGTH, Context
+from a2a_history.models.fields import ExactField, InstantField, PayloadField, StringField
+from a2a_history.models.message import Message
+from a2a_history.wire import times
+
+__all__ = ["AuditEntry", "Flag"]
+
+
+class Flag(models.Model):
+    """Asks staff to look at a message. While it is open, neither its owner nor retention destroys the conversation."""
+
+    class Source(models.TextChoices):
+        MODERATOR = "moderator", _("moderator")
+        OWNER = "owner", _("owner")
+        HOST = "host", _("application")
+
+    class Status(models.TextChoices):
+        OPEN = "open", _("open")
+        DISMISSED = "dismissed", _("dismissed")
+        UPHELD = "upheld", _("acted on")
+
+    context = models.ForeignKey(Context, on_delete=models.CASCADE, related_name="flags")
+    message = models.ForeignKey(Message, on_delete=models.CASCADE, related_name="flags")
+    source = models.CharField(_("source"), max_length=16, choices=Source)
+    #: Counts as content, since it may well quote the message.
+    reason = StringField(_("reason"), blank=True, default="")
+    raised_by = models.ForeignKey(
+        settings.AUTH_USER_MODEL, on_delete=models.SET_NULL, null=True, blank=True, related_name="+"
+    )
+    status = models.CharField(_("status"), max_length=16, choices=Status, default=Status.OPEN)
+    created_at = InstantField(_("flagged"), default=times.now)
+    resolved_at = InstantField(_("resolved"), null=True, blank=True)
+
+    objects = PrimaryQuerySet.as_manager()
+
+    class Meta:
+        verbose_name = _("flag")
+        verbose_name_plural = _("review queue")
+        base_manager_name = "objects"
+        default_permissions = ()
+        indexes = [models.Index(fields=["status", "id"], name="a2a_flag_queue")]
+
+    def __str__(self) -> str:
+        return gettext("Flag %(number)s") % {"number": self.pk}
+
+
+def _refuse(*args: Any, **kwargs: Any) -> NoReturn:
+    raise Unsupported("The audit trail can only be added to.")
+
+
+class AuditQuerySet(PrimaryQuerySet["AuditEntry"]):
+    def update(self, **kwargs: Any) -> NoReturn:
+        _refuse()
+
+    def delete(self) -> NoReturn:
+        _refuse()
+
+    delete.queryset_only = True  # type: ignore[attr-defined]
+
+
+class AuditEntry(models.Model):
+    """Who did what to which conversation, and why. It has no foreign keys, so it outlives all that it names."""
+
+    class Action(models.TextChoices):
+        READ = "read", _("read")
+        DOWNLOAD = "download", _("downloaded a file")
+        SEARCH = "search", _("searched content")
+        EXPORT = "export", _("exported")
+        ARCHIVE = "archive", _("archived")
+        RESTORE = "restore", _("restored")
+        LOCK = "lock", _("locked")
+        UNLOCK = "unlock", _("unlocked")
+        HOLD = "hold", _("placed a legal hold")
+        RELEASE = "release", _("released a legal hold")
+        FLAG = "flag", _("flagged")
+        DISMISS = "dismiss", _("dismissed a flag")
+        UPHOLD = "uphold", _("acted on a flag")
+        REDACT_MESSAGE = "redact-message", _("redacted a message")
+        REDACT_PHRASE = "redact-phrase", _("redacted a phrase")
+        DELETE = "delete", _("deleted")
+        ERASE = "erase", _("erased a person's data")
+
+    action = models.CharField(_("action"), max_length=16, choices=Action)
+    #: The primary key of the user who acted. Empty for the project's code and commands.
+    actor_key = ExactField(blank=True, default="")
+    #: Kept for staff alone, so that erasing anyone else leaves no name behind.
+    actor_name = ExactField(blank=True, default="", db_index=True)
+    #: The primary key of the user whose data it was.
+    owner_key = ExactField(_("owner's key"), blank=True, default="", db_index=True)
+    #: The conversation's primary key. Its `contextId` is a client's text, and could hold anything.
+    context_number = models.BigIntegerField(_("conversation"), null=True, blank=True, db_index=True)
+    agent = ExactField(_("agent"), max_length=MAX_AGENT_LENGTH, blank=True, default="")
+    seq = models.PositiveIntegerField(_("message"), null=True, blank=True)
+    reason = StringField(_("reason"), blank=True, default="")
+    #: Counts and formats.
+    details = PayloadField(_("details"), default=dict)
+    created_at = InstantField(_("time"), default=times.now, db_index=True)
+
+    objects = AuditQuerySet.as_manager()
+
+    class Meta:
+        verbose_name = _("audit entry")
+        verbose_name_plural = _("audit trail")
+        base_manager_name = "objects"
+        default_permissions = ["view"]
+
+    def __str__(self) -> str:
+        return gettext("Audit entry %(number)s") % {"number": self.pk}
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        if not self._state.adding:
+            _refuse()
+        kwargs["force_insert"] = True
+        super().save(*args, **kwargs)
+
+    def delete(self, *args: Any, **kwargs: Any) -> NoReturn:
+        _refuse()
