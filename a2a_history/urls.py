@@ -1,4 +1,8 @@
-from django.urls import URLPattern
+from django.urls import include, path
+
+from a2a_history.api import links  # noqa: F401  (It registers the path converters.)
 
 app_name = "a2a_history"
-urlpatterns: list[URLPattern] = []
+urlpatterns = [
+    path("", include("a2a_history.api.rest.urls")),
+]

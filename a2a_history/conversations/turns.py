@@ -1,7 +1,7 @@
 """A turn, as the database sees it: admitted with the user's message, written to in batches, held by a lease."""
 
 import uuid
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -108,21 +108,32 @@ def append(task: Task, batch: int, events: list[Json]) -> list[Event]:
     return logged
 
 
-def stop(task: Task, state: State, reason: str = "", *, if_expired: bool = False) -> bool:
-    """End a task from outside its turn. Returns false if it had already ended."""
+def cancel(task: Task, farewell: Json | None = None) -> list[Event]:
+    """End a task from outside its turn, unless it has ended, and return what that logged."""
+    return _stop(task, State.CANCELED, farewell, only_if=lambda row: True)
 
-    def work() -> bool:
-        row = locked(task)
-        if row is None or row.state in states.TERMINAL:
-            return False
-        if if_expired and not (row.lease_until and row.lease_until < times.now()):
-            return False
-        writer = Writer(row.context, row, live=True)
-        writer.apply(status_event(row, state, notice(reason) if reason else None))
-        writer.save()
-        return True
 
-    return write(work)
+def abandon(task: Task, reason: str = _ABANDONED) -> None:
+    """Fail a task whose turn cannot go on, if that turn still has it."""
+    _stop(task, State.FAILED, notice(reason), only_if=lambda row: row.turn == task.turn and bool(row.lease_until))
+
+
+def fail_abandoned() -> int:
+    """Fail tasks whose worker has stopped renewing its lease, keeping their partial replies."""
+    now = times.now()
+
+    def has_expired(row: Task) -> bool:
+        return row.lease_until is not None and row.lease_until < now
+
+    expired = Task.objects.filter(lease_until__lt=now, scope__isnull=False)[:500]
+    return sum(bool(_stop(task, State.FAILED, notice(_ABANDONED), only_if=has_expired)) for task in expired)
+
+
+def still_current(tasks: Collection[Task]) -> list[Task]:
+    """Those of these admitted tasks whose turn may still write."""
+    rows = Task.objects.filter(pk__in=[task.pk for task in tasks], scope__isnull=False)
+    turns = dict(rows.exclude(state__in=states.TERMINAL).values_list("pk", "turn"))
+    return [task for task in tasks if turns.get(task.pk) == task.turn]
 
 
 def locked(task: Task) -> Task | None:
@@ -131,14 +142,8 @@ def locked(task: Task) -> Task | None:
     return next(iter(context.tasks.filter(pk=task.pk)), None) if context and not context.is_hidden else None
 
 
-def renew(task_pks: Collection[int]) -> None:
-    Task.objects.filter(pk__in=task_pks, lease_until__isnull=False).update(lease_until=_lease_end())
-
-
-def fail_abandoned() -> int:
-    """Fail tasks whose worker has stopped renewing its lease, keeping their partial replies."""
-    expired = Task.objects.filter(lease_until__lt=times.now(), scope__isnull=False)[:500]
-    return sum(stop(task, State.FAILED, _ABANDONED, if_expired=True) for task in expired)
+def renew(tasks: Collection[Task]) -> None:
+    Task.objects.filter(pk__in=[task.pk for task in tasks], lease_until__isnull=False).update(lease_until=_lease_end())
 
 
 def status_event(task: Task, state: str, message: Json | None = None) -> Json:
@@ -179,6 +184,19 @@ def _begin(task: Task, message: Json, key: str | None) -> Admission:
     task.idempotency_key = task.idempotency_key or key
     writer.save()
     return Admission(task, writer.find(message), before)
+
+
+def _stop(task: Task, state: State, message: Json | None, *, only_if: Callable[[Task], bool]) -> list[Event]:
+    def work() -> list[Event]:
+        row = locked(task)
+        if row is None or row.state in states.TERMINAL or not only_if(row):
+            return []
+        writer = Writer(row.context, row, live=True)
+        writer.apply(status_event(row, state, message))
+        writer.save()
+        return writer.changes.events
+
+    return write(work)
 
 
 def _without_task(message: Json) -> Json:

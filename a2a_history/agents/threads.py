@@ -1,0 +1,97 @@
+"""The threads on which agents and their database work run. Each starts at first use, so after any fork."""
+
+import asyncio
+import contextvars
+import functools
+import os
+import queue
+import threading
+from collections.abc import Callable, Coroutine
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from django.db import connections
+
+T = TypeVar("T")
+
+
+class Threads(ThreadPoolExecutor):
+    """A pool that goes on working while Python exits, which is when turns get their time to finish.
+
+    It shares only a type with its parent, which asyncio insists on. A thread closes its database connections when
+    it ends, and when it has had nothing to do for `idle_seconds`.
+    """
+
+    def __init__(self, size: int, name: str, *, idle_seconds: float | None = None) -> None:
+        self._size, self._name, self._idle_seconds = size, name, idle_seconds
+        self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self._lock = threading.Lock()
+        self._started = self._unfinished = 0
+
+    def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        future: Future[T] = Future()
+        with self._lock:
+            self._unfinished += 1
+            if self._started < min(self._size, self._unfinished):
+                self._started += 1
+                threading.Thread(target=self._work, name=f"a2a-history-{self._name}", daemon=True).start()
+        self._jobs.put(functools.partial(self._run, future, functools.partial(function, *args, **kwargs)))
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """Let each thread end after the work that it has. Never waits."""
+        for _ in range(self._started):
+            self._jobs.put(None)
+
+    def _work(self) -> None:
+        while job := self._next():
+            job()
+            del job  # Or an idle thread would keep its last result alive.
+        connections.close_all()
+
+    def _next(self) -> Callable[[], None] | None:
+        try:
+            return self._jobs.get(timeout=self._idle_seconds)
+        except queue.Empty:
+            connections.close_all()
+            return self._jobs.get()
+
+    def _run(self, future: Future[T], function: Callable[[], T]) -> None:
+        try:
+            if future.set_running_or_notify_cancel():
+                future.set_result(function())
+        except BaseException as error:
+            future.set_exception(error)
+        finally:
+            with self._lock:
+                self._unfinished -= 1
+
+
+def per_process(make: Callable[[], T]) -> Callable[[], T]:
+    """Make a value at first use, and again in a forked child, which has none of its parent's threads."""
+    made: dict[int, T] = {}
+    lock = threading.Lock()
+
+    @functools.wraps(make)
+    def get() -> T:
+        pid = os.getpid()
+        if pid not in made:
+            with lock:
+                if pid not in made:
+                    made[pid] = make()
+        return made[pid]
+
+    return get
+
+
+def spawn(work: Coroutine[Any, Any, T]) -> Future[T]:
+    """Run `work` on this process's event loop, where it outlives the request and has none of its context."""
+    return contextvars.Context().run(asyncio.run_coroutine_threadsafe, work, _loop())
+
+
+@per_process
+def _loop() -> asyncio.AbstractEventLoop:
+    loop = asyncio.new_event_loop()
+    loop.set_default_executor(Threads(32, "blocking", idle_seconds=1))
+    threading.Thread(target=loop.run_forever, name="a2a-history-loop", daemon=True).start()
+    return loop

@@ -1,0 +1,49 @@
+"""How callers prove who they are."""
+
+from typing import Any
+from urllib.parse import urlsplit
+
+from django.conf import settings
+from django.utils.http import is_same_domain
+from rest_framework import authentication, exceptions
+from rest_framework.request import Request
+
+__all__ = ["APIKeyAuthentication", "SessionAuthentication"]
+
+
+class APIKeyAuthentication(authentication.TokenAuthentication):
+    """A key of `rest_framework.authtoken`, sent in the `X-API-Key` header."""
+
+    header = "X-API-Key"
+
+    def authenticate(self, request: Request) -> tuple[Any, Any] | None:
+        key = request.headers.get(self.header, "").strip()
+        if not key:
+            return None
+        if not (key.isascii() and key.isalnum()):
+            raise exceptions.AuthenticationFailed
+        return self.authenticate_credentials(key)
+
+    def authenticate_header(self, request: Request) -> str:
+        return f'ApiKey header="{self.header}"'
+
+
+class SessionAuthentication(authentication.SessionAuthentication):
+    """Takes an `Origin` that is ours or trusted in place of a CSRF token, which A2A clients do not send.
+
+    Only the browser can set that header, so a page on another site cannot forge it.
+    """
+
+    def enforce_csrf(self, request: Request) -> None:
+        if not _is_trusted(request.headers.get("Origin", ""), request):
+            super().enforce_csrf(request)
+
+
+def _is_trusted(origin: str, request: Request) -> bool:
+    if origin == f"{request.scheme}://{request.get_host()}":
+        return True
+    scheme, _, host = origin.partition("://")
+    return any(
+        scheme == trusted.scheme and is_same_domain(host, trusted.netloc.lstrip("*"))
+        for trusted in map(urlsplit, settings.CSRF_TRUSTED_ORIGINS)
+    )
