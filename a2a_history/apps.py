@@ -1,4 +1,9 @@
-from django.apps import AppConfig
+from typing import Any
+
+from django.apps import AppConfig, apps
+from django.contrib.auth import get_user_model
+from django.db.models import Model
+from django.db.models.signals import class_prepared, pre_delete
 from django.utils.translation import gettext_lazy as _
 
 
@@ -6,3 +11,20 @@ class A2AHistoryConfig(AppConfig):
     name = "a2a_history"
     verbose_name = _("Chat history")
     default_auto_field = "django.db.models.BigAutoField"
+
+    def ready(self) -> None:
+        # A proxy sends signals as itself, and a receiver for all senders would slow every deletion in the project.
+        for model in apps.get_models():
+            _watch_if_user(model)
+        class_prepared.connect(_watch_if_user)
+
+
+def _watch_if_user(sender: type[Model], **kwargs: Any) -> None:
+    if sender._meta.concrete_model is get_user_model()._meta.concrete_model:
+        pre_delete.connect(_erase_user, sender=sender)
+
+
+def _erase_user(instance: Model, **kwargs: Any) -> None:
+    from a2a_history.conversations import erase
+
+    erase(instance)

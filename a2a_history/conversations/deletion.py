@@ -1,0 +1,114 @@
+"""Taking conversations away: for their owner, for staff, for retention, and all of one person's."""
+
+from collections.abc import Collection
+from functools import partial
+from typing import Any
+
+from django.db import connections, transaction
+from django.db.models import F, QuerySet
+
+from a2a_history.conversations import audit, moderation, tombstones, turns, wakeups
+from a2a_history.conversations.callers import is_saved
+from a2a_history.conversations.paging import pk_pages
+from a2a_history.conversations.transactions import alias, lock, write
+from a2a_history.errors import ConversationHeld, InvalidInput
+from a2a_history.models import Context, Flag, Message, Task
+from a2a_history.stores import ties
+from a2a_history.wire.states import TERMINAL, State
+
+#: How many conversations go in one transaction, and how many of their rows in one statement.
+_BATCH, _ROWS = 50, 500
+
+
+def delete(context: Context) -> None:
+    """Delete a conversation for its owner. A held or flagged one is kept for staff, which its owner cannot tell."""
+
+    def work() -> None:
+        row = lock(pk=context.pk)
+        if row is None or row.is_hidden:
+            return
+        if row.is_held or moderation.has_open_flags(row):
+            _hide(row)
+        else:
+            _remove([row])
+
+    write(work)
+
+
+def destroy(context: Context) -> None:
+    """Delete a conversation for staff, flagged or not. Raises `ConversationHeld` under a legal hold."""
+
+    def work() -> None:
+        if row := lock(pk=context.pk):
+            _remove([row])
+
+    write(work)
+
+
+def erase(user: Any, *, by: Any = None, reason: str = "") -> int:
+    """Remove everything of a person, in every scope and for every agent, and return how many conversations it was.
+
+    Raises `ConversationHeld`, having removed nothing, if one of them is under a legal hold. The Django user stays.
+    `by` and `reason` go to the audit trail.
+    """
+    if not is_saved(user):
+        raise InvalidInput("Only a saved user's history can be erased.")
+    reason = audit.checked_reason(reason)
+    owned = Context.objects.filter(user=user.pk)
+    _refuse_if_held(list(owned.filter(is_held=True).values_list("pk", flat=True)))
+    count = destroy_all(owned)
+    # A report stays in the queue, since it is about someone else's conversation.
+    reports = Flag.objects.filter(raised_by=user.pk)
+    changed = reports.filter(source=Flag.Source.OWNER).update(reason="") + reports.update(raised_by=None)
+    if count or changed or by or reason:
+        audit.log(audit.Action.ERASE, by=by, reason=reason, owner=user, conversations=count)
+    return count
+
+
+def destroy_all(contexts: QuerySet[Context]) -> int:
+    """Delete, in batches, the conversations that still match once they are locked."""
+    return sum(write(partial(_remove_matching, contexts, pks)) for pks in pk_pages(contexts, _BATCH))
+
+
+def _remove_matching(contexts: QuerySet[Context], pks: list[int]) -> int:
+    batch = Context.objects.filter(pk__in=pks)
+    if connections[batch.db].vendor == "sqlite":
+        batch.update(revision=F("revision"))  # As in `lock`.
+    list(batch.select_for_update().order_by("pk").values_list("pk"))
+    # A query of its own, since one that waited for a lock does not see what its holder wrote to other tables.
+    rows = list(contexts.filter(pk__in=pks))
+    _remove(rows)
+    return len(rows)
+
+
+def _remove(contexts: Collection[Context]) -> None:
+    _refuse_if_held([row.pk for row in contexts if row.is_held])
+    pks = [row.pk for row in contexts]
+    tasks = Task.objects.filter(context__in=pks)
+    tombstones.bury(contexts)
+    for task_pk in tasks.exclude(state__in=TERMINAL).values_list("pk", flat=True):
+        transaction.on_commit(partial(wakeups.announce, task_pk), using=alias(), robust=True)
+    # Django's cascade would hold every row of a long conversation in memory at once.
+    for rows in (Message.objects.filter(context__in=pks), tasks):
+        while page := list(rows.values_list("pk", flat=True)[:_ROWS]):
+            rows.model.objects.filter(pk__in=page).only("pk").delete()
+    Context.objects.filter(pk__in=pks).delete()
+    ties.forget_contexts(pks)
+
+
+def _hide(context: Context) -> None:
+    for task in context.tasks.exclude(state__in=TERMINAL):
+        if task.lease_until:
+            turns.stop(task, State.CANCELED)
+        transaction.on_commit(partial(wakeups.announce, task.pk), using=alias(), robust=True)
+    tombstones.bury([context])
+    context.tasks.update(scope=None, idempotency_key=None)
+    Context.objects.filter(pk=context.pk).update(scope=None, former_scope=context.scope, revision=F("revision") + 1)
+    ties.forget_contexts([context.pk])
+
+
+def _refuse_if_held(pks: list[int]) -> None:
+    if pks:
+        numbers = ", ".join(map(str, sorted(pks)[:10])) + ", …" * (len(pks) > 10)
+        which = f"Conversations {numbers} are" if len(pks) > 1 else f"Conversation {numbers} is"
+        raise ConversationHeld(f"{which} under a legal hold, which must be released first.")

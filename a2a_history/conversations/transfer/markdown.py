@@ -1,0 +1,55 @@
+"""A transcript to read. What was said stays text: none of it can become markup, a heading or a remote image."""
+
+import json
+import re
+from collections.abc import Iterator
+from datetime import datetime
+
+from a2a_history.conversations.transfer.walking import Walk
+from a2a_history.models import Context, Message
+from a2a_history.wire import parts
+from a2a_history.wire.values import Json
+
+_MARKUP = re.compile(r"[\\`*_\[\]<>&|~#]")
+#: Indented code, a list, a rule, or the line under a heading.
+_OPENS_BLOCK = re.compile(r"^(?:\s{4}|\s*[-+=]|\t)", re.MULTILINE)
+_TOOL_LABELS = {"function_call": "Tool call", "function_response": "Tool result"}
+
+
+def render(context: Context) -> Iterator[str]:
+    yield f"# {_inline(context.name or context.title or 'Conversation')}\n\n"
+    yield f"With {_inline(context.agent)} · {_inline(context.context_id)} · {_time(context.created_at)}\n"
+    for row in Walk(context).messages():
+        if not row.is_echo:
+            yield f"\n## {_heading(row)}\n"
+            for part in parts.joined(row.parts) if row.kind == Message.Kind.ARTIFACT else row.parts:
+                yield f"\n{_part(part)}\n"
+
+
+def _heading(row: Message) -> str:
+    notes = [row.role.title(), _inline(row.payload.get("name", "")), _time(row.created_at)]
+    return " · ".join(filter(None, [*notes, "redacted" * row.is_redacted, "unfinished" * row.is_partial]))
+
+
+def _part(part: Json) -> str:
+    if "text" in part:
+        text: str = part["text"]
+        return _fenced(text) if _MARKUP.search(text) or _OPENS_BLOCK.search(text.replace("\r", "\n")) else text
+    if "data" in part:
+        label = _TOOL_LABELS.get(str(part.get("metadata", {}).get("adk_type")), "Data")
+        return f"{label}:\n\n{_fenced(json.dumps(part['data'], ensure_ascii=False, indent=2), 'json')}"
+    place = part["url"] if "url" in part else f"{part['blob']['size']:,} bytes"
+    return "File: " + _inline(", ".join(filter(None, [part.get("filename"), part.get("mediaType"), place])))
+
+
+def _fenced(text: str, language: str = "text") -> str:
+    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
+    return f"{fence}{language}\n{text}\n{fence}"
+
+
+def _inline(text: str) -> str:
+    return _MARKUP.sub(r"\\\g<0>", " ".join(text.split()))
+
+
+def _time(instant: datetime) -> str:
+    return instant.replace(tzinfo=None).isoformat(" ", "seconds") + " UTC"
