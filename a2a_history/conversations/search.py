@@ -1,9 +1,79 @@
-"""Searching what was said."""
+"""Searching what was said. An index narrows the messages down, and a scan of those has the last word."""
 
+from collections.abc import Iterator
+from typing import Any
+
+from django.db import connections
+from django.db.models import QuerySet
+from django.db.models.expressions import RawSQL
+
+from a2a_history.conversations import search_words
+from a2a_history.conversations.transactions import alias
+from a2a_history.models import Context, Message, search_index
 from a2a_history.wire.parts import text_of
 from a2a_history.wire.values import Json
 
+_MAX_TERMS = 100
+_MAX_KEYS = 8
+#: A shorter token, in bytes, is in so many messages that looking it up costs more than it saves.
+_TELLING_LENGTH = 4
+_FEW = 500
+
+
+def searched_text(content: Json) -> str:
+    """What a search reads of a message or artifact: its text, its name, its files' names and its data's values."""
+    pieces = [text_of(content), content.get("name", "")]
+    for part in content["parts"]:
+        pieces += [part.get("filename", ""), *_values(part.get("data"))]
+    return "\n".join(filter(None, pieces))
+
 
 def search_text_of(content: Json) -> str:
-    """What the index holds for a message or artifact."""
-    return text_of(content).casefold()
+    """The value of `Message.search_text` for a message or artifact. Saving that is all that the index needs."""
+    return search_words.spaced(search_words.tokens(searched_text(content)))
+
+
+def matching(messages: QuerySet[Message], query: str) -> QuerySet[Message]:
+    """Those of the messages that hold every word of the query, each at the start of a word. It asks the index now."""
+    terms = search_words.terms(query)[:_MAX_TERMS]
+    if not terms:
+        return messages.none()
+    for term in terms:
+        messages = messages.filter(search_text__contains=search_words.spaced(term))
+    connection = connections[messages.db]
+    lookup = search_index.lookup(connection, _keys(terms))
+    if lookup is None:
+        return messages
+    # No planner knows how rare a word is. Given a short list, it leaves the caller's other messages unread.
+    ids = search_index.first_ids(connection, *lookup, count=_FEW + 1)
+    return messages.filter(pk__in=ids if len(ids) <= _FEW else RawSQL(*lookup))
+
+
+def named(contexts: QuerySet[Context], query: str) -> QuerySet[Context]:
+    """Those of a caller's conversations whose name matches. It reads their names now: no copy of them is kept."""
+    needles = [search_words.spaced(term) for term in search_words.terms(query)]
+    names = contexts.filter(name__gt="").order_by().values_list("pk", "name") if needles else ()
+    texts = ((pk, search_words.spaced(search_words.tokens(name))) for pk, name in names)
+    return contexts.filter(pk__in=[pk for pk, text in texts if all(needle in text for needle in needles)])
+
+
+def purge() -> None:
+    """Leave no trace in the index of text that was rewritten or deleted.
+
+    On SQLite this rewrites the index, so call it once, after a whole redaction, erasure or sweep.
+    """
+    search_index.purge(connections[alias()])
+
+
+def _keys(terms: list[list[str]]) -> list[search_index.Key]:
+    keys = [search_index.Key(token, place == len(term)) for term in terms for place, token in enumerate(term, 1)]
+    keys.sort(key=lambda key: len(key.token.encode()), reverse=True)
+    return ([key for key in keys if len(key.token.encode()) >= _TELLING_LENGTH] or keys)[:_MAX_KEYS]
+
+
+def _values(data: Any) -> Iterator[str]:
+    if isinstance(data, dict | list):
+        for item in data.values() if isinstance(data, dict) else data:
+            yield from _values(item)
+    elif data is not None and not isinstance(data, bool):
+        yield str(data)

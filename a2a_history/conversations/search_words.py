@@ -1,0 +1,144 @@
+"""What counts as a word, and as the same word. It is decided here so that every database finds the same."""
+
+import re
+import unicodedata
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+# Scripts that put no space between words: Thai, Lao, Myanmar, Khmer, kana, Han and, since its particles join, Hangul.
+_UNSPACED = (
+    "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3005-\u3007\u3041-\u30ff\u3400-\u9fff\uac00-\ud7af\U00020000-\U0003ffff"
+)
+# `\w` leaves out the vowel signs of Indic scripts.
+_LETTER = rf"(?:[^\W_{_UNSPACED}]|[\u0900-\u0963\u0966-\u0dff])"
+# An index takes no word of unbounded length, so a longer one counts as several.
+_PIECE = re.compile(rf"{_LETTER}{{1,40}}|[{_UNSPACED}]+|\S")
+_ASCII_PIECE = re.compile(r"[a-z0-9]{1,40}|\S")
+_IS_UNSPACED = re.compile(f"[{_UNSPACED}]").match
+_IS_LETTER = re.compile(_LETTER).match
+
+# Accents, Hebrew and Arabic vowel points, and variation selectors. Other marks make another letter, as in か and が.
+_IGNORED = re.compile("[\u0300-\u036f\u0591-\u05bd\u05bf\u05c1\u05c2\u05c7\u0640\u064b-\u065f\u0670\ufe00-\ufe0f]")
+# Unicode gives these no decomposition.
+_PLAIN = str.maketrans(dict(zip("øłđðħı‘’“”", "olddhi''\"\"", strict=True)) | {"æ": "ae", "œ": "oe"})
+
+_BLOCK = 512
+_SNIPPET_LENGTH = 160
+_SNIPPET_LEAD = 40
+
+
+class _Folding(dict[int, str]):
+    def __missing__(self, code: int) -> str:
+        character, category = chr(code), unicodedata.category(chr(code))
+        if category in ("Cc", "Cs") and not character.isspace():
+            folded = "\ufffd"
+        elif category == "Cf":
+            folded = ""
+        else:
+            decomposed = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", character).casefold())
+            folded = _IGNORED.sub("", decomposed).translate(_PLAIN)
+        if code <= 0xFFFF:  # Which bounds the table.
+            self[code] = folded
+        return folded
+
+
+_FOLDING = _Folding()
+
+
+def fold(text: str) -> str:
+    """The text without letter case, accents or width."""
+    return unicodedata.normalize("NFC", text.translate(_FOLDING))
+
+
+def tokens(text: str) -> list[str]:
+    """Words and single punctuation marks. In a script without spaces, each character with the one after it."""
+    folded = fold(text)
+    if folded.isascii():
+        return _ASCII_PIECE.findall(folded)
+    found = []
+    for piece in _PIECE.findall(folded):
+        found += [piece[start : start + 2] for start in range(len(piece))] if _IS_UNSPACED(piece) else [piece]
+    return found
+
+
+def spaced(words: Iterable[str]) -> str:
+    """Tokens with a space before each, so that a substring that starts with a space starts at a token."""
+    return "".join([f" {word}" for word in words])
+
+
+def terms(query: str) -> list[list[str]]:
+    """The tokens of each word of a query. A text must hold them in a row, though the last may go on in the text."""
+    found = []
+    for word in dict.fromkeys(fold(query).split()):
+        term = tokens(word)
+        if len(term) > 1 and _IS_UNSPACED(term[-1]) and _IS_UNSPACED(term[-2]):
+            term.pop()  # The pair before it holds that character already.
+        found.append(term)
+    return found
+
+
+@dataclass(frozen=True)
+class Snippet:
+    text: str
+    #: Where in `text` each match starts and ends.
+    matches: list[tuple[int, int]]
+
+
+def snippet(text: str, query: str) -> Snippet:
+    """One line of the text around the query's first match."""
+    pattern = _pattern(query)
+    first = pattern.search(fold(text))
+    at = _unfolded(text, first.start()) if first else 0
+    start = max(0, at - _SNIPPET_LEAD)
+    end = at + max(_SNIPPET_LENGTH - (at - start), len(query))
+    before, after = text[start:at], text[at:end]
+    if start:
+        before = "…" + re.sub(r"\A\S{0,20}\s+", "", before)
+    if end < len(text):
+        after = after[: len(query)] + re.sub(r"\s+\S{0,20}\Z", "", after[len(query) :]) + "…"
+    line = " ".join((before + after).split())
+
+    def folded_length(length: int) -> int:
+        return len(fold(line[:length]))
+
+    lengths = range(len(line) + 1)
+    spans = [
+        (
+            bisect_right(lengths, match.start(), key=folded_length) - 1,
+            # The first covers an accent that follows; the second a match that ends inside "ß" or "ﬁ".
+            max(
+                bisect_right(lengths, match.end(), key=folded_length) - 1,
+                bisect_left(lengths, match.end(), key=folded_length),
+            ),
+        )
+        for match in pattern.finditer(fold(line))
+    ]
+    return Snippet(line, _merged(spans))
+
+
+def _pattern(query: str) -> re.Pattern[str]:
+    words = sorted(set(fold(query).split()), key=len, reverse=True)
+    return re.compile(
+        "|".join(
+            (f"(?<!{_LETTER})" if _IS_LETTER(word) else "") + r"\s*".join(map(re.escape, _PIECE.findall(word)))
+            for word in words
+        )
+    )
+
+
+def _unfolded(text: str, position: int) -> int:
+    """Where in the text a position of its folded form is."""
+    start = 0
+    while start < len(text) and (length := len(fold(text[start : start + _BLOCK]))) <= position:
+        start, position = start + _BLOCK, position - length
+    return start + bisect_right(range(1, _BLOCK), position, key=lambda size: len(fold(text[start : start + size])))
+
+
+def _merged(spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    merged: list[tuple[int, int]] = []
+    for start, end in spans:
+        if merged and start <= merged[-1][1]:
+            start = merged.pop()[0]
+        merged.append((start, end))
+    return merged
