@@ -4,20 +4,22 @@ from collections.abc import Collection
 from functools import partial
 from typing import Any
 
-from django.db import connections, transaction
+from django.db import transaction
 from django.db.models import F, QuerySet
 
-from a2a_history.conversations import audit, moderation, tombstones, turns, wakeups
+from a2a_history.conversations import audit, labels, moderation, reading, search, tombstones, turns, wakeups
 from a2a_history.conversations.callers import is_saved
-from a2a_history.conversations.paging import pk_pages
+from a2a_history.conversations.paging import lock_page, pk_pages
 from a2a_history.conversations.transactions import alias, lock, write
 from a2a_history.errors import ConversationHeld, InvalidInput
 from a2a_history.models import Context, Flag, Message, Task
 from a2a_history.stores import ties
-from a2a_history.wire.states import TERMINAL, State
+from a2a_history.wire.states import TERMINAL
 
 #: How many conversations go in one transaction, and how many of their rows in one statement.
 _BATCH, _ROWS = 50, 500
+#: How many messages from either end are tried for a title or a preview.
+_LABEL_SOURCES = 20
 
 
 def delete(context: Context) -> None:
@@ -31,16 +33,36 @@ def delete(context: Context) -> None:
             _hide(row)
         else:
             _remove([row])
+            search.purge()
 
     write(work)
 
 
 def destroy(context: Context) -> None:
     """Delete a conversation for staff, flagged or not. Raises `ConversationHeld` under a legal hold."""
+    destroy_all(Context.objects.filter(pk=context.pk))
+
+
+def delete_task(task: Task) -> None:
+    """Take one task out of its conversation, and the conversation too if that leaves nothing.
+
+    Raises `ConversationHeld` under a legal hold or an open flag.
+    """
 
     def work() -> None:
-        if row := lock(pk=context.pk):
-            _remove([row])
+        row = turns.locked(task)
+        if row is None:
+            return
+        context = row.context
+        if context.is_held or moderation.has_open_flags(context):
+            raise ConversationHeld("This conversation is being kept for review, so its tasks cannot be deleted.")
+        tombstones.bury_task(row)
+        _remove_rows(Message.objects.filter(task=row), Task.objects.filter(pk=row.pk))
+        if context.tasks.exists() or context.messages.exists():
+            _summarise_again(context)
+        else:
+            _remove([context])
+        search.purge()
 
     write(work)
 
@@ -66,41 +88,67 @@ def erase(user: Any, *, by: Any = None, reason: str = "") -> int:
 
 
 def destroy_all(contexts: QuerySet[Context]) -> int:
-    """Delete, in batches, the conversations that still match once they are locked."""
-    return sum(write(partial(_remove_matching, contexts, pks)) for pks in pk_pages(contexts, _BATCH))
+    """Delete, in batches, the conversations that still match once they are locked. Raises at one that is held."""
 
+    def work(pks: list[int]) -> int:
+        rows = lock_page(contexts, pks)
+        _remove(rows)
+        return len(rows)
 
-def _remove_matching(contexts: QuerySet[Context], pks: list[int]) -> int:
-    batch = Context.objects.filter(pk__in=pks)
-    if connections[batch.db].vendor == "sqlite":
-        batch.update(revision=F("revision"))  # As in `lock`.
-    list(batch.select_for_update().order_by("pk").values_list("pk"))
-    # A query of its own, since one that waited for a lock does not see what its holder wrote to other tables.
-    rows = list(contexts.filter(pk__in=pks))
-    _remove(rows)
-    return len(rows)
+    count = 0
+    try:
+        for pks in pk_pages(contexts, _BATCH):
+            count += write(partial(work, pks))
+    finally:
+        if count:
+            write(search.purge)
+    return count
 
 
 def _remove(contexts: Collection[Context]) -> None:
     _refuse_if_held([row.pk for row in contexts if row.is_held])
     pks = [row.pk for row in contexts]
-    tasks = Task.objects.filter(context__in=pks)
     tombstones.bury(contexts)
-    for task_pk in tasks.exclude(state__in=TERMINAL).values_list("pk", flat=True):
-        transaction.on_commit(partial(wakeups.announce, task_pk), using=alias(), robust=True)
-    # Django's cascade would hold every row of a long conversation in memory at once.
-    for rows in (Message.objects.filter(context__in=pks), tasks):
-        while page := list(rows.values_list("pk", flat=True)[:_ROWS]):
-            rows.model.objects.filter(pk__in=page).only("pk").delete()
+    _remove_rows(Message.objects.filter(context__in=pks), Task.objects.filter(context__in=pks))
     Context.objects.filter(pk__in=pks).delete()
     ties.forget_contexts(pks)
 
 
+def _remove_rows(messages: QuerySet[Message], tasks: QuerySet[Task]) -> None:
+    _wake(tasks)
+    # Django's cascade would hold every row of a long conversation in memory at once.
+    for rows in (messages, tasks):
+        while page := list(rows.values_list("pk", flat=True)[:_ROWS]):
+            rows.model.objects.filter(pk__in=page).only("pk").delete()
+
+
+def _wake(tasks: QuerySet[Task]) -> None:
+    """Running turns and their subscribers then look, find the task gone, and stop."""
+    for pk in tasks.exclude(state__in=TERMINAL).values_list("pk", flat=True):
+        transaction.on_commit(partial(wakeups.announce, pk), using=alias(), robust=True)
+
+
+def _summarise_again(context: Context) -> None:
+    """Leave nothing that was derived from messages that are gone."""
+    rows = reading.transcript(context)
+    titles = (labels.title_of(row.payload) for row in rows.filter(is_partial=False)[:_LABEL_SOURCES])
+    previews = (labels.preview_of(row.payload) for row in rows.reverse()[:_LABEL_SOURCES])
+    tasks = context.tasks.values_list("task_id", "state")
+    last = tasks.filter(task_id=context.last_task_id).first() or tasks.order_by("pk").last() or ("", "")
+    context.title, context.preview = next(filter(None, titles), ""), next(filter(None, previews), "")
+    context.last_task_id, context.last_state = last
+    context.message_count = rows.count()
+    context.revision += 1
+    context.redaction_count += 1
+    context.save()
+    context.compactions.all().delete()
+    ties.forget_contexts([context.pk])
+
+
 def _hide(context: Context) -> None:
-    for task in context.tasks.exclude(state__in=TERMINAL):
-        if task.lease_until:
-            turns.stop(task, State.CANCELED)
-        transaction.on_commit(partial(wakeups.announce, task.pk), using=alias(), robust=True)
+    for task in context.tasks.exclude(lease_until=None):
+        turns.cancel(task)
+    _wake(context.tasks.all())
     tombstones.bury([context])
     context.tasks.update(scope=None, idempotency_key=None)
     Context.objects.filter(pk=context.pk).update(scope=None, former_scope=context.scope, revision=F("revision") + 1)

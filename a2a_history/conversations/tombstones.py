@@ -25,6 +25,10 @@ def bury(contexts: Collection[Context]) -> None:
         _keep({of_message(callers[row.context_id], ids[row.context_id], row.digest) for row in loose})
 
 
+def bury_task(task: Task) -> None:
+    _keep({of_task(Caller(task.agent, task.scope), task.task_id)})
+
+
 def of_task(caller: Caller, task_id: str) -> str:
     return digest(caller.scope, caller.agent, task_id)
 
