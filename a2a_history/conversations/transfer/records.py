@@ -1,15 +1,64 @@
-"""The records of our export, as they are written. docs/retention-and-transfer.md is their specification."""
+"""The records of our export, written and read. docs/retention-and-transfer.md is their specification."""
 
+from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from a2a_history.conversations import files
+from a2a_history.errors import InvalidInput
 from a2a_history.models import Context, Message, Task
-from a2a_history.wire import times
-from a2a_history.wire.values import Json
+from a2a_history.wire import parse, times
+from a2a_history.wire.values import Json, clean_id
 
 FORMAT = "a2a-history"
 #: Goes up only when an older release would misread a file. Added fields do not count.
 VERSION = 1
+
+#: Leaves a conversation room to go on, in a column of 32 bits.
+_MAX_SEQ = 2**30
+
+
+@dataclass(frozen=True)
+class ContextRecord:
+    context_id: str
+    agent: str
+    scope: str | None
+    name: str
+    title: str
+    preview: str
+    last_task_id: str
+    created_at: datetime
+    updated_at: datetime
+    archived_at: datetime | None
+    is_pinned: bool
+    is_locked: bool
+    is_held: bool
+    is_hidden: bool
+
+
+@dataclass(frozen=True)
+class TaskRecord:
+    task_id: str
+    state: str
+    created_at: datetime
+    status_at: datetime
+    metadata: Json
+    is_dated: bool
+    is_bare: bool
+    is_running: bool
+
+
+@dataclass(frozen=True)
+class MessageRecord:
+    seq: int
+    task_id: str | None
+    kind: str
+    message_id: str
+    content: Json
+    created_at: datetime
+    is_status: bool
+    is_echo: bool
+    is_partial: bool
 
 
 def header(user: Any = None) -> Json:
@@ -59,6 +108,59 @@ def of_message(row: Message) -> Json:
         isEcho=row.is_echo,
         isPartial=row.is_partial,
     ) | {row.kind: files.inline(row.payload, row.context_id)}
+
+
+def read_context(value: Any) -> ContextRecord:
+    fields = parse.Fields(value, "context")
+    return ContextRecord(
+        context_id=fields.require("contextId", clean_id),
+        agent=fields.require("agent", parse.text),
+        scope=fields.get("scope", parse.text),
+        name=fields.get("name", parse.text) or "",
+        title=fields.get("title", parse.text) or "",
+        preview=fields.get("preview", parse.text) or "",
+        last_task_id=fields.get("lastTaskId", clean_id) or "",
+        created_at=fields.require("createdAt", times.read),
+        updated_at=fields.require("updatedAt", times.read),
+        archived_at=fields.get("archivedAt", times.read),
+        **_marks(fields, "pinned", "locked", "held", "hidden"),
+    )
+
+
+def read_task(value: Any) -> TaskRecord:
+    fields = parse.Fields(value, "task")
+    return TaskRecord(
+        task_id=fields.require("taskId", clean_id),
+        state=fields.require("state", parse.state),
+        created_at=fields.require("createdAt", times.read),
+        status_at=fields.require("statusAt", times.read),
+        metadata=fields.get("metadata", parse.metadata) or {},
+        **_marks(fields, "dated", "bare", "running"),
+    )
+
+
+def read_message(value: Any) -> MessageRecord:
+    fields = parse.Fields(value, "record")
+    seq, task_id = fields.require("seq", parse.count), fields.get("taskId", clean_id)
+    if not 0 < seq <= _MAX_SEQ:
+        raise InvalidInput(f"record.seq must be from 1 to {_MAX_SEQ}.")
+    if "artifact" in fields:
+        kind, content = "artifact", parse.event({"artifactUpdate": value})["artifactUpdate"]["artifact"]
+    else:
+        kind, content = "message", fields.require("message", parse.message)
+    return MessageRecord(
+        seq=seq,
+        task_id=task_id,
+        kind=kind,
+        message_id=content[f"{kind}Id"],
+        content={key: item for key, item in content.items() if key not in ("contextId", "taskId")},
+        created_at=fields.require("createdAt", times.read),
+        **_marks(fields, "status", "echo", "partial"),
+    )
+
+
+def _marks(fields: parse.Fields, *names: str) -> dict[str, bool]:
+    return {f"is_{name}": bool(fields.get(f"is{name.title()}", parse.boolean)) for name in names}
 
 
 def _present(**fields: Any) -> Json:

@@ -1,0 +1,126 @@
+"""Importing our own export. It is a finished transcript, so its order, times and marks are taken as they stand."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import groupby
+from typing import Any
+
+from a2a_history.conversations import files
+from a2a_history.conversations.callers import Caller
+from a2a_history.conversations.changes import Changes
+from a2a_history.conversations.transactions import lock
+from a2a_history.conversations.transfer.batches import Batch
+from a2a_history.conversations.transfer.records import ContextRecord, MessageRecord, TaskRecord
+from a2a_history.errors import ConversationLocked, InvalidInput
+from a2a_history.models import Context, Message
+from a2a_history.wire import identity, states, times
+from a2a_history.wire.values import Json
+
+#: What new messages change about a conversation, and an import must leave as the later of the two copies has it.
+_SUMMARY = ("preview", "last_task_id", "updated_at", "archived_at")
+
+
+@dataclass(frozen=True)
+class Restore:
+    caller: Caller
+    record: ContextRecord
+
+    def store(self, records: list[ContextRecord | TaskRecord | MessageRecord]) -> Batch:
+        context = self._open()
+        later = context if context.updated_at >= self.record.updated_at else self.record
+        summary = {name: getattr(later, name) for name in _SUMMARY} | {"title": context.title or self.record.title}
+        revision = context.revision
+        entries = [record for record in records if not isinstance(record, ContextRecord)]
+        batch = Batch(context, {entry.task_id for entry in entries if entry.task_id})
+        if batch.is_new and not entries:
+            batch.writer(None)  # Even a conversation with nothing in it is saved.
+        for task_id, run in groupby(entries, lambda entry: entry.task_id):
+            self._restore_run(batch, task_id, list(run))
+        batch.flush()
+        if context.revision != revision:
+            state = context.tasks.filter(task_id=summary["last_task_id"]).values_list("state", flat=True).first()
+            Context.objects.filter(pk=context.pk).update(last_state=state or "", **summary)
+        return batch
+
+    def _open(self) -> Context:
+        record, caller = self.record, self.caller
+        where: dict[str, Any] = {"context_id": record.context_id, **caller.where}
+        if record.is_hidden:
+            where |= {"scope": None, "former_scope": caller.scope, "created_at": record.created_at}
+        names = ("name", "title", "created_at", "is_pinned", "is_locked", "is_held", *_SUMMARY)
+        return lock(**where) or Context(user=caller.user, **{name: getattr(record, name) for name in names} | where)
+
+    def _restore_run(self, batch: Batch, task_id: str | None, run: list[TaskRecord | MessageRecord]) -> None:
+        for record in run:
+            if isinstance(record, TaskRecord):
+                _restore_task(batch, record)
+        if task_id and task_id not in batch.tasks:
+            raise InvalidInput("The record of its task is missing or was not imported.")
+        writer = batch.writer(task_id)
+        messages = [record for record in run if isinstance(record, MessageRecord)]
+        writer.changes.load(record.message_id for record in messages)
+        for record in messages:
+            self._restore_message(batch, record)
+
+    def _restore_message(self, batch: Batch, record: MessageRecord) -> None:
+        writer, context = batch.writer(record.task_id), batch.context
+        changes = writer.changes
+        content = files.detach(record.content, changes.files)
+        namesakes = changes.rows(record.message_id, record.kind)
+        if record.kind == Message.Kind.ARTIFACT:
+            if row := next(filter(changes.is_in_task, namesakes), None):
+                _extend(changes, row, content)
+                return
+        elif writer.find(record.content | {"taskId": record.task_id}) or any(
+            row.seq == record.seq and self._is_same(context) for row in namesakes
+        ):
+            return
+        if context.is_locked and not self.record.is_locked:
+            raise ConversationLocked("This conversation is locked, and takes no new messages.")
+        self._add(changes, record, content)
+
+    def _add(self, changes: Changes, record: MessageRecord, content: Json) -> None:
+        context, task, last_seq = changes.context, changes.task, changes.context.last_seq
+        is_artifact = record.kind == Message.Kind.ARTIFACT
+        changes.now = record.created_at
+        row = changes.add(
+            content,
+            kind=record.kind,
+            role=Message.Role.USER if content.get("role") == "ROLE_USER" else Message.Role.AGENT,
+            message_id=record.message_id,
+            digest=(identity.of_artifact if is_artifact else identity.of_message)(content),
+            is_echo=record.is_echo,
+            is_partial=is_artifact and record.is_partial,
+        )
+        if self._is_same(context) and (record.seq > last_seq or _is_gap(context, record.seq)):
+            row.seq, context.last_seq = record.seq, max(last_seq, record.seq)
+        if task:
+            task.partial_count += row.is_partial
+            task.status_seq = row.seq if record.is_status and not is_artifact else task.status_seq
+
+    def _is_same(self, context: Context) -> bool:
+        """Whether this is the conversation that was exported, and not one that has since taken its id."""
+        return bool(context.created_at == self.record.created_at)
+
+
+def _restore_task(batch: Batch, record: TaskRecord) -> None:
+    task = batch.tasks.get(record.task_id)
+    if task is None:
+        names = ("state", "created_at", "status_at", "is_dated", "is_bare", "metadata")
+        # No worker here runs it, so it gets a lease that has run out, and is failed like any abandoned turn.
+        lease: datetime | None = times.now() if record.is_running and not batch.context.is_hidden else None
+        batch.add_task(record.task_id, lease_until=lease, **{name: getattr(record, name) for name in names})
+    elif record.status_at > task.status_at:
+        status = {"state": states.spell(record.state), "timestamp": times.iso(record.status_at)}
+        batch.writer(record.task_id).apply({"statusUpdate": {"status": status, "metadata": record.metadata}})
+
+
+def _extend(changes: Changes, row: Message, content: Json) -> None:
+    """An earlier export may have caught the artifact while it was streaming."""
+    if not row.is_redacted and not row.is_partial and identity.is_beginning_of(changes.content(row), content):
+        changes.rewrite(row, content)
+
+
+def _is_gap(context: Context, seq: int) -> bool:
+    """A record that was bad in an earlier run, and has been mended, goes back to its place."""
+    return context.pk is not None and not context.messages.filter(seq=seq).exists()

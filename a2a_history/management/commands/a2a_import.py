@@ -1,0 +1,101 @@
+import contextlib
+import functools
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from django.core.management import CommandError, CommandParser
+
+from a2a_history import conf
+from a2a_history.conversations.callers import Caller
+from a2a_history.conversations.transfer import sdk_tables
+from a2a_history.conversations.transfer.batches import Tally
+from a2a_history.conversations.transfer.importing import import_file
+from a2a_history.errors import InvalidInput
+from a2a_history.management.base import HistoryCommand, counted, find_user
+
+_MESSAGES_BETWEEN_REPORTS = 2000
+
+
+class Command(HistoryCommand):
+    help = (
+        "Imports our own export, A2A tasks in any dialect, OpenAI chats, or the table of an a2a-sdk "
+        "DatabaseTaskStore. It keeps the good records, names the bad ones, and can be run again without duplicates."
+    )
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        add = parser.add_argument
+        add("file", metavar="FILE", help="A JSON or JSON Lines file, - for standard input, or a task store's URL.")
+        add("--user", metavar="NAME", help="The login name of the user who will own the conversations.")
+        add("--agent", metavar="NAME", help="The agent that they were with. Our own export names it by itself.")
+        add("--scope", metavar="S", help="Who will see them. By default, the user.")
+        add("--table", default="tasks", help="The task store's table.")
+        add(
+            "--owners",
+            choices=["users", "scopes"],
+            help="Give each of a task store's owners to the Django user of that name, or a scope of its own.",
+        )
+
+    def handle(self, *, file: str, user: str | None, agent: str | None, scope: str | None, **options: Any) -> None:
+        if user is None and scope is None and not options["owners"]:
+            raise CommandError("Say whose conversations these are with --user.")
+        target = {"user": None if user is None else find_user(user), "agent": agent, "scope": scope}
+        self._verbosity, self._reported = options["verbosity"], 0
+        tally = Tally(lambda place, cause: self.stderr.write(f"{place}: {cause}"), self._show_progress)
+        if agent and agent not in conf.get().agents and self._verbosity:
+            self.stdout.write(self.style.WARNING(f"Add {agent!r} to A2A_HISTORY['AGENTS'] to serve this history."))
+
+        if "://" in str(file):
+            _migrate(file, tally, options["table"], options["owners"], target)
+        else:
+            with _opened(file) as source:
+                if source.peek(16).startswith(sdk_tables.SQLITE_MAGIC):
+                    _migrate(sdk_tables.url_of_file(Path(file)), tally, options["table"], options["owners"], target)
+                elif options["owners"]:
+                    raise CommandError("--owners is for a task store's table. A file has one owner, named by --user.")
+                else:
+                    import_file(source, tally, **target)
+
+        if self._verbosity:
+            self.stdout.write(_summary(tally))
+        if tally.problems:
+            raise CommandError(f"{counted(tally.problems, 'record')} could not be imported. The others were kept.")
+
+    def _show_progress(self, tally: Tally) -> None:
+        if self._verbosity and tally.messages_read - self._reported >= _MESSAGES_BETWEEN_REPORTS:
+            self._reported = tally.messages_read
+            self.stdout.write(f"{tally.messages_read:,} messages so far")
+            self.stdout.flush()
+
+
+def _opened(file: str) -> contextlib.AbstractContextManager[Any]:
+    try:
+        return contextlib.nullcontext(sys.stdin.buffer) if file == "-" else Path(file).open("rb")
+    except OSError as error:
+        raise CommandError(f"{file} cannot be read: {error.strerror}.") from None
+
+
+def _migrate(url: str, tally: Tally, table: str, owners: str | None, target: dict[str, Any]) -> None:
+    if target["agent"] is None:
+        raise CommandError("Name the agent whose task store this is with --agent.")
+    sdk_tables.import_table(url, tally, table=table, to=_callers(owners, target) if owners else Caller.of(**target))
+
+
+def _callers(owners: str, target: dict[str, Any]) -> Callable[[str], Caller]:
+    @functools.lru_cache(maxsize=1000)
+    def caller_for(owner: str) -> Caller:
+        if not owner and target["user"] is None and target["scope"] is None:
+            raise InvalidInput("It has no owner. Say whose such tasks are with --user or --scope.")
+        if not owner:
+            return Caller.of(**target)
+        if owners == "users":
+            return Caller.of(agent=target["agent"], user=find_user(owner))
+        return Caller.of(agent=target["agent"], user=None, scope=f"a2a:{owner}")
+
+    return caller_for
+
+
+def _summary(tally: Tally) -> str:
+    added = f"{counted(tally.conversations_added, 'conversation')} and {counted(tally.messages_added, 'message')}"
+    return f"Read {counted(tally.messages_read, 'message')}. Added {added}."
