@@ -83,6 +83,9 @@ if REDIS_URL := os.environ.get("REDIS_URL"):
         },
     }
 
+CELERY_BROKER_URL = REDIS_URL or "redis://127.0.0.1:6379/0"
+CELERY_BEAT_SCHEDULE_FILENAME = str(DATA_DIR / "celerybeat-schedule")
+
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [
         "a2a_history.api.authentication.APIKeyAuthentication",

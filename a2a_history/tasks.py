@@ -1,0 +1,19 @@
+"""Celery tasks, which `autodiscover_tasks()` finds. Both are safe to repeat, and to run on two workers at once."""
+
+from celery import shared_task
+
+from a2a_history.conversations import retention
+
+__all__ = ["prune", "sweep"]
+
+
+@shared_task(name="a2a_history.tasks.prune")  # type: ignore[untyped-decorator]
+def prune(dry_run: bool = False) -> dict[str, int]:
+    """Sweep, then delete and archive the conversations that `RETENTION` says are due."""
+    return retention.prune(dry_run=dry_run)
+
+
+@shared_task(name="a2a_history.tasks.sweep")  # type: ignore[untyped-decorator]
+def sweep(dry_run: bool = False) -> dict[str, int]:
+    """Fail abandoned turns and remove expired leftovers. It never deletes or archives a conversation."""
+    return retention.sweep(dry_run=dry_run)

@@ -1,0 +1,16 @@
+"""The demo's Celery app, for upkeep only: `celery -A project worker --beat`, with `REDIS_URL` set."""
+
+import os
+
+from celery import Celery
+from celery.schedules import crontab
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "project.settings")
+
+app = Celery("project")
+app.config_from_object("django.conf:settings", namespace="CELERY")
+app.autodiscover_tasks()
+app.conf.beat_schedule = {
+    "prune-chat-history": {"task": "a2a_history.tasks.prune", "schedule": crontab(hour=3, minute=30)},
+    "sweep-chat-history": {"task": "a2a_history.tasks.sweep", "schedule": crontab(minute="*/5")},
+}
