@@ -84,13 +84,22 @@ def per_process(make: Callable[[], T]) -> Callable[[], T]:
     return get
 
 
+async def on_a_thread(function: Callable[[], T]) -> T:
+    """For a call that may block for long, and so must not take a thread from any pool."""
+    thread = Threads(1, "waiting")
+    try:
+        return await asyncio.wrap_future(thread.submit(function))
+    finally:
+        thread.shutdown()
+
+
 def spawn(work: Coroutine[Any, Any, T]) -> Future[T]:
     """Run `work` on this process's event loop, where it outlives the request and has none of its context."""
-    return contextvars.Context().run(asyncio.run_coroutine_threadsafe, work, _loop())
+    return contextvars.Context().run(asyncio.run_coroutine_threadsafe, work, event_loop())
 
 
 @per_process
-def _loop() -> asyncio.AbstractEventLoop:
+def event_loop() -> asyncio.AbstractEventLoop:
     loop = asyncio.new_event_loop()
     loop.set_default_executor(Threads(32, "blocking", idle_seconds=1))
     threading.Thread(target=loop.run_forever, name="a2a-history-loop", daemon=True).start()

@@ -1,6 +1,7 @@
 """Storing what happened elsewhere."""
 
 import uuid
+from collections.abc import Callable
 from typing import Any
 
 from a2a_history.conversations import files, tombstones
@@ -30,6 +31,24 @@ def record(payload: Any, *, agent: str, user: Any, scope: str | None = None) -> 
         writer.apply(event)
         writer.save()
         return context
+
+    return write(work)
+
+
+def record_if(caller: Caller, events: list[Json], is_expected: Callable[[Task], bool]) -> Task | None:
+    """Store a task's next events, unless it is not as the sender expects or has been deleted."""
+    context_id, task_id = locate(caller, events[-1])
+
+    def work() -> Task | None:
+        context, task = open_task(caller, context_id, task_id)
+        assert task
+        if not is_expected(task) or (not task.pk and tombstones.exists(tombstones.of_task(caller, task.task_id))):
+            return None
+        writer = Writer(context, task, live=True)
+        for event in events:
+            writer.apply(event)
+        writer.save()
+        return task
 
     return write(work)
 

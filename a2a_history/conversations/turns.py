@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from a2a_history import conf
@@ -12,13 +12,13 @@ from a2a_history.conversations.recording import context_id_of, open_task
 from a2a_history.conversations.transactions import lock, write
 from a2a_history.conversations.writer import Writer
 from a2a_history.errors import InvalidInput, NotFound, TaskFinished, TooManyTurns
-from a2a_history.models import Context, Event, Message, Task
+from a2a_history.models import Context, Event, Task
 from a2a_history.wire import identity, states, times
 from a2a_history.wire.parts import NOTICE
 from a2a_history.wire.states import State
-from a2a_history.wire.values import Json, digest
+from a2a_history.wire.values import Json, clean_text, digest
 
-_ABANDONED = "The server stopped while the agent was working. Send the message again."
+ABANDONED = "The server stopped while the agent was working. Send the message again."
 
 
 class TaskBusy(Exception):
@@ -35,10 +35,17 @@ class TurnOver(Exception):
 @dataclass(frozen=True)
 class Admission:
     task: Task
-    #: The user's message as stored, or `None` if it is a retry and nothing is to run.
-    message: Message | None = None
-    #: The task as it was before this message, with its files, if it existed.
+    #: That of the user's message, or `None` if it is a retry and nothing is to run.
+    seq: int | None = None
+    #: The task as it was before this message, if it existed, and as it is with it. Both have their files.
     before: Json | None = None
+    opening: Json = field(default_factory=dict)
+
+    def shown(self, history_length: int | None) -> Json:
+        if history_length is None:
+            return self.opening
+        rest = {key: value for key, value in self.opening.items() if key != "history"}
+        return rest | ({"history": self.opening["history"][-history_length:]} if history_length else {})
 
 
 def admit(
@@ -96,7 +103,7 @@ def append(task: Task, batch: int, events: list[Json]) -> list[Event]:
             writer.changes.log("task", {})  # Even an agent that said nothing new has now shown its task.
         if row.is_bare:
             [answer] = writer.changes.events
-            answer.payload = {"message": _without_task(answer.payload["statusUpdate"]["status"]["message"])}
+            answer.payload = bare(answer.payload["statusUpdate"]["status"]["message"])
         row.batches = batch
         if row.state not in states.STOPPED and row.lease_until is None:
             row.lease_until = _lease_end()
@@ -104,7 +111,7 @@ def append(task: Task, batch: int, events: list[Json]) -> list[Event]:
         return row, writer.changes.events
 
     row, logged = write(work)
-    task.version, task.state = row.version, row.state
+    task.version, task.batches, task.lease_until = row.version, row.batches, row.lease_until
     return logged
 
 
@@ -113,7 +120,7 @@ def cancel(task: Task, farewell: Json | None = None) -> list[Event]:
     return _stop(task, State.CANCELED, farewell, only_if=lambda row: True)
 
 
-def abandon(task: Task, reason: str = _ABANDONED) -> None:
+def abandon(task: Task, reason: str = ABANDONED) -> None:
     """Fail a task whose turn cannot go on, if that turn still has it."""
     _stop(task, State.FAILED, notice(reason), only_if=lambda row: row.turn == task.turn and bool(row.lease_until))
 
@@ -126,7 +133,7 @@ def fail_abandoned() -> int:
         return row.lease_until is not None and row.lease_until < now
 
     expired = Task.objects.filter(lease_until__lt=now, scope__isnull=False)[:500]
-    return sum(bool(_stop(task, State.FAILED, notice(_ABANDONED), only_if=has_expired)) for task in expired)
+    return sum(bool(_stop(task, State.FAILED, notice(ABANDONED), only_if=has_expired)) for task in expired)
 
 
 def still_current(tasks: Collection[Task]) -> list[Task]:
@@ -151,8 +158,21 @@ def status_event(task: Task, state: str, message: Json | None = None) -> Json:
     return {"statusUpdate": {"taskId": task.task_id, "status": status}}
 
 
+def agent_message(parts: list[Json]) -> Json:
+    return {"messageId": str(uuid.uuid4()), "role": "ROLE_AGENT", "parts": parts}
+
+
 def notice(text: str) -> Json:
-    return {"messageId": str(uuid.uuid4()), "role": "ROLE_AGENT", "parts": [{"text": text}], "metadata": {NOTICE: True}}
+    return agent_message([{"text": clean_text(text)}]) | {"metadata": {NOTICE: True}}
+
+
+def bare(message: Json) -> Json:
+    """An answer that belongs to no task, as an event."""
+    return {"message": {key: value for key, value in message.items() if key != "taskId"}}
+
+
+def document(task: Task) -> Json:
+    return files.inline(documents.of_task(task), task.context_id)
 
 
 def _first_attempt(caller: Caller, context: Context, message: Json, key: str | None) -> Task | None:
@@ -176,14 +196,18 @@ def _begin(task: Task, message: Json, key: str | None) -> Admission:
     limit = conf.get().limits.running_turns
     if Task.objects.filter(scope=task.scope, lease_until__gt=times.now()).count() >= limit:
         raise TooManyTurns(f"You have {limit} turns running, which is the limit. Wait for one, or cancel it.")
-    before = files.inline(documents.of_task(task), task.context_id) if task.pk else None
+    before = document(task) if task.pk else None
     writer = Writer(task.context, task, live=True)
     writer.merge_messages([message])
     writer.apply(status_event(task, State.WORKING if task.pk else State.SUBMITTED))
     task.turn, task.batches, task.lease_until = task.turn + 1, 0, _lease_end()
     task.idempotency_key = task.idempotency_key or key
     writer.save()
-    return Admission(task, writer.find(message), before)
+    row = writer.find(message)
+    assert row
+    earlier = before or {}
+    opening = documents.assemble(task, [*earlier.get("history", []), message], None, earlier.get("artifacts", []))
+    return Admission(task, row.seq, before, opening)
 
 
 def _stop(task: Task, state: State, message: Json | None, *, only_if: Callable[[Task], bool]) -> list[Event]:
@@ -197,10 +221,6 @@ def _stop(task: Task, state: State, message: Json | None, *, only_if: Callable[[
         return writer.changes.events
 
     return write(work)
-
-
-def _without_task(message: Json) -> Json:
-    return {key: value for key, value in message.items() if key != "taskId"}
 
 
 def _lease_end() -> datetime:

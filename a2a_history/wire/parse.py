@@ -81,8 +81,8 @@ def message(value: Any, path: str = "message") -> Json:
         contextId=clean_id,
         taskId=clean_id,
         metadata=metadata,
-        extensions=_list_of(text),
-        referenceTaskIds=_list_of(clean_id),
+        extensions=list_of(text),
+        referenceTaskIds=list_of(clean_id),
     )
 
 
@@ -101,8 +101,8 @@ def boolean(value: Any, path: str) -> bool:
 
 def count(value: Any, path: str) -> int:
     digits = str(value).removesuffix(".0")
-    if not (digits.isascii() and digits.isdigit() and len(digits) <= 10):
-        raise InvalidInput(f"{path} must be a whole number that is not negative.")
+    if not (digits.isascii() and digits.isdigit() and len(digits) <= 10 and int(digits) < 2**31):
+        raise InvalidInput(f"{path} must be a whole number from 0 to {2**31 - 1}.")
     return int(digits)
 
 
@@ -124,7 +124,7 @@ def _task(value: Any, path: str) -> Json:
     task = {
         "id": fields.require("id", clean_id),
         "status": fields.get("taskStatus", _status) or fields.require("status", _status),
-    } | fields.pick(contextId=clean_id, history=_list_of(message), artifacts=_list_of(_artifact), metadata=metadata)
+    } | fields.pick(contextId=clean_id, history=list_of(message), artifacts=list_of(_artifact), metadata=metadata)
     if "taskStatus" in fields and _is_newest_first(task.get("history", []), is_classic="status" not in fields):
         task["history"].reverse()
     return task
@@ -163,8 +163,8 @@ def _artifact(value: Any, path: str) -> Json:
     return {
         "artifactId": fields.require("artifactId", clean_id),
         # Not held to the limit on parts: a stream that a2a-sdk stored has one for every chunk.
-        "parts": fields.get("parts", _list_of(_part)) or [],
-    } | fields.pick(name=text, description=text, metadata=metadata, extensions=_list_of(text))
+        "parts": fields.get("parts", list_of(_part)) or [],
+    } | fields.pick(name=text, description=text, metadata=metadata, extensions=list_of(text))
 
 
 def _role(value: Any, path: str) -> str:
@@ -178,7 +178,7 @@ def _parts(value: Any, path: str) -> list[Json]:
     limit = conf.get().limits.parts
     if isinstance(value, list) and len(value) > limit:
         raise LimitExceeded(f"{path} has {len(value)} parts; the limit is {limit}.")
-    return _list_of(_part)(value, path)
+    return list_of(_part)(value, path)
 
 
 def _part(value: Any, path: str) -> Json:
@@ -219,7 +219,7 @@ def _base64(value: Any, path: str) -> str:
     return base64.b64encode(content).decode()
 
 
-def _list_of(read: Callable[[Any, str], Any]) -> Callable[[Any, str], list[Any]]:
+def list_of(read: Callable[[Any, str], Any]) -> Callable[[Any, str], list[Any]]:
     def read_list(value: Any, path: str) -> list[Any]:
         if not isinstance(value, list | tuple):
             raise InvalidInput(f"{path} must be a list.")

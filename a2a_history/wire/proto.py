@@ -8,7 +8,7 @@ from google.protobuf.message import Message as Protobuf
 
 from a2a_history.errors import InvalidInput
 from a2a_history.wire import parse
-from a2a_history.wire.values import Json
+from a2a_history.wire.values import Json, digest
 
 Event = Task | Message | TaskStatusUpdateEvent | TaskArtifactUpdateEvent
 P = TypeVar("P", bound=Protobuf)
@@ -38,16 +38,35 @@ def as_json(value: Protobuf) -> Json:
 
 
 def from_event(event: Event | StreamResponse) -> Json:
-    if isinstance(event, StreamResponse):
-        return parse.event(as_json(event))
-    if type(event) not in _KINDS:
-        raise InvalidInput(f"A {type(event).__name__} is not an A2A event.")
-    return parse.event({_KINDS[type(event)]: as_json(event)})
+    return parse.event(as_json(event) if isinstance(event, StreamResponse) else {_kind_of(event): as_json(event)})
+
+
+def from_agent(event: Event) -> Json:
+    """Like `from_event`, but fills in what a2a-sdk lets an executor leave out."""
+    kind, body = _kind_of(event), as_json(event)
+    status = body.get("status", {})
+    if not status.get("message", {"parts": True}).get("parts"):
+        del status["message"]
+    for message in (body if kind == "message" else None, status.get("message"), *body.get("history", ())):
+        if message is not None:
+            message.setdefault("role", "ROLE_AGENT")
+            message.setdefault("parts", [])
+            message.setdefault("messageId", digest(message["parts"]))
+    for artifact in (body.get("artifact"), *body.get("artifacts", ())):
+        if artifact is not None:
+            artifact.setdefault("artifactId", "artifact")
+    return parse.event({kind: body})
 
 
 def to_event(event: Json) -> Event:
     [(kind, body)] = event.items()
     return build(_TYPES[kind], body)
+
+
+def _kind_of(event: Event) -> str:
+    if type(event) not in _KINDS:
+        raise InvalidInput(f"A {type(event).__name__} is not an A2A event.")
+    return _KINDS[type(event)]
 
 
 def _whole(value: Any) -> Any:

@@ -1,0 +1,31 @@
+"""What an agent says about itself."""
+
+import json
+
+from a2a_history.agents.registry import Agent
+from a2a_history.wire.values import Json
+
+
+def local(agent: Agent) -> Json:
+    """The card from settings, as A2A 1.0 JSON, without the interfaces and security that depend on the request."""
+    return complete(agent, {})
+
+
+def of(agent: Agent) -> Json:
+    return local(agent)
+
+
+def complete(agent: Agent, base: Json) -> Json:
+    """`base` under the agent's `CARD`, with every field that clients require, and the capabilities that are ours."""
+    card: Json = base | json.loads(json.dumps(dict(agent.settings.card), default=str))  # It may hold lazy translations.
+    name = card.get("name") or agent.name
+    description = card.get("description") or f"The {name} agent."
+    skill = {"id": agent.name, "name": name, "description": description, "tags": ["chat"]}
+    defaults = {"version": "1.0.0", "defaultInputModes": ["text/plain"], "defaultOutputModes": ["text/plain"]}
+    ours = {"streaming": True, "pushNotifications": False, "extendedAgentCard": False}
+    return (
+        card
+        | {key: card.get(key) or value for key, value in defaults.items()}
+        | {"name": name, "description": description, "capabilities": card.get("capabilities", {}) | ours}
+        | {"skills": [skill | item for item in card.get("skills") or [{}]]}
+    )

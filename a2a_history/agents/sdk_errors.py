@@ -1,0 +1,28 @@
+"""Our errors as A2A's."""
+
+import contextlib
+from collections.abc import Iterator
+
+from a2a.utils import errors as a2a
+
+from a2a_history import errors
+
+_EQUIVALENTS: dict[type[errors.HistoryError], type[a2a.A2AError]] = {
+    errors.InvalidInput: a2a.InvalidParamsError,
+    errors.NotFound: a2a.TaskNotFoundError,
+    errors.TurnFailed: a2a.InternalError,
+    errors.HistoryError: a2a.UnsupportedOperationError,
+}
+
+
+def of(error: errors.HistoryError) -> a2a.A2AError:
+    equivalent = next(theirs for ours, theirs in _EQUIVALENTS.items() if isinstance(error, ours))
+    return equivalent(str(error), data={"code": error.code})
+
+
+@contextlib.contextmanager
+def translated() -> Iterator[None]:
+    try:
+        yield
+    except errors.HistoryError as error:
+        raise of(error) from error

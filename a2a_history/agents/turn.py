@@ -1,0 +1,73 @@
+"""What an agent is told about the message that it is answering."""
+
+from typing import Any
+
+from a2a.server.agent_execution import RequestContext
+
+from a2a_history.agents import database
+from a2a_history.conversations import reading
+from a2a_history.conversations.callers import Caller
+from a2a_history.models import Context, Message, Task
+from a2a_history.wire.parts import text_of
+from a2a_history.wire.values import Json
+
+#: Where a call's `state` holds its turn.
+STATE_KEY = "a2a_history.turn"
+
+
+class Turn:
+    """A function gets this as its argument, and an executor from `Turn.of(context)`."""
+
+    def __init__(self, caller: Caller, task: Task, message: Json, seq: int) -> None:
+        self.agent, self.scope = caller.agent, caller.scope
+        #: The Django user, or `None` for a caller who is not one.
+        self.user: Any = caller.user
+        self.task = task
+        #: The user's message as A2A 1.0 JSON.
+        self.message = message
+        self._seq = seq
+        self._question: str | None = None
+
+    @staticmethod
+    def of(context: RequestContext) -> "Turn":
+        try:
+            turn: Turn = context.call_context.state[STATE_KEY]
+        except KeyError:
+            raise LookupError("This executor is not hosted by a2a_history, nor wrapped in HistoryExecutor.") from None
+        return turn
+
+    @property
+    def text(self) -> str:
+        return text_of(self.message)
+
+    @property
+    def parts(self) -> list[Json]:
+        parts: list[Json] = self.message["parts"]
+        return parts
+
+    @property
+    def conversation(self) -> Context:
+        return self.task.context
+
+    @property
+    def context_id(self) -> str:
+        return str(self.conversation.context_id)
+
+    @property
+    def task_id(self) -> str:
+        return str(self.task.task_id)
+
+    def history(self, *, last: int | None = None) -> list[Message]:
+        """The conversation across all its tasks, or its `last` entries, oldest first and ending with this message."""
+        return database.call(self._history, last)
+
+    async def ahistory(self, *, last: int | None = None) -> list[Message]:
+        return await database.run(self._history, last)
+
+    def ask(self, question: str) -> None:
+        """When the function ends, its task waits for the answer to this instead of completing."""
+        self._question = str(question)
+
+    def _history(self, last: int | None) -> list[Message]:
+        newest_first = reading.transcript(self.conversation).filter(seq__lte=self._seq).reverse()
+        return reading.up_to_date(newest_first[:last])[::-1]

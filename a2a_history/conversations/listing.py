@@ -1,0 +1,79 @@
+"""Pages of a caller's tasks and conversations, as the JSON-RPC methods ask for them."""
+
+import base64
+from datetime import datetime
+
+from django.db.models import Q, QuerySet
+
+from a2a_history.conversations import documents, reading
+from a2a_history.conversations.callers import Caller
+from a2a_history.errors import InvalidInput, NotFound
+from a2a_history.models import Context, Task
+from a2a_history.wire import parse, times
+from a2a_history.wire.states import State
+from a2a_history.wire.values import Json, clean_id
+
+MAX_PAGE_SIZE = 100
+
+
+def tasks(caller: Caller, request: parse.Fields) -> Json:
+    """Answer A2A's `ListTasksRequest`: latest status first, with files still as blobs."""
+    size = 50 if (size := request.get("pageSize", parse.count)) is None else size
+    if not 1 <= size <= MAX_PAGE_SIZE:
+        raise InvalidInput(f"pageSize must be from 1 to {MAX_PAGE_SIZE}.")
+    state = request.get("status", parse.state)
+    filters = {
+        "context__context_id": request.get("contextId", clean_id),
+        "state": None if state == State.UNKNOWN else state,
+        "status_at__gte": request.get("statusTimestampAfter", times.read),
+    }
+    found = documents.tasks(caller).filter(is_bare=False, **{key: value for key, value in filters.items() if value})
+    position = request.get("pageToken", _read_token)
+    later = found.filter(_beyond("status_at", "lt", *position)) if position else found
+    rows = list(later.order_by("-status_at", "-pk")[: size + 1])
+    page, with_artifacts = rows[:size], bool(request.get("includeArtifacts", parse.boolean))
+    listed = documents.of_tasks(
+        page, history_length=request.get("historyLength", parse.count), artifacts=with_artifacts
+    )
+    return {
+        "tasks": [item | {"artifacts": item.get("artifacts", [])} if with_artifacts else item for item in listed],
+        "nextPageToken": _token(page[-1]) if len(rows) > size else "",
+        "pageSize": size,
+        "totalSize": found.count() if position or len(rows) > size else len(rows),
+    }
+
+
+def contexts(
+    caller: Caller, *, limit: int, after: str | None, before: str | None, include_archived: bool
+) -> list[Context]:
+    """Latest activity first. `after` names the conversation that the page follows, `before` the one it precedes."""
+    found = reading.contexts(caller.scope, agent=caller.agent)
+    page = found if include_archived else found.filter(archived_at=None)
+    if after:
+        page = page.filter(_beyond_context(found, after, "lt"))
+    if before:
+        page = page.filter(_beyond_context(found, before, "gt"))
+    return list(page.reverse()[:limit])[::-1] if before and not after else list(page[:limit])
+
+
+def _beyond_context(found: QuerySet[Context], context_id: str, side: str) -> Q:
+    position = found.filter(context_id=context_id).values_list("updated_at", "pk").first()
+    if position is None:
+        raise NotFound("There is no such conversation.")
+    return _beyond("updated_at", side, *position)
+
+
+def _beyond(field: str, side: str, at: datetime, pk: int) -> Q:
+    return Q((f"{field}__{side}e", at)) & (Q((f"{field}__{side}", at)) | Q((f"pk__{side}", pk)))
+
+
+def _token(task: Task) -> str:
+    return base64.urlsafe_b64encode(f"{times.iso(task.status_at)} {task.pk}".encode()).decode()
+
+
+def _read_token(value: object, path: str) -> tuple[datetime, int]:
+    try:
+        at, pk = base64.urlsafe_b64decode(str(value)).decode().split()
+        return times.read(at), int(pk)
+    except ValueError:
+        raise InvalidInput(f"{path} is not a token that this agent gave out.") from None

@@ -1,0 +1,68 @@
+"""What a task's followers are told: the task at some version, and the events after that."""
+
+from a2a_history.conversations import documents, turns
+from a2a_history.conversations.transactions import write
+from a2a_history.errors import NotFound
+from a2a_history.models import Event, Message, Task
+from a2a_history.wire import states
+from a2a_history.wire.states import State
+from a2a_history.wire.values import Json
+
+
+def snapshot(task: Task, *, history_length: int | None = None) -> Event:
+    """The whole task as an event, read under the lock so that it holds exactly what its version says."""
+
+    def work() -> Event:
+        row = turns.locked(task)
+        if row is None:
+            raise NotFound("There is no such task.")
+        return Event(version=row.version, payload={"task": documents.of_task(row, history_length=history_length)})
+
+    return write(work)
+
+
+def since(task: Task, version: int) -> list[Event]:
+    """The events after `version` or, where some have been redacted or pruned, the task as it now is."""
+    latest = Task.objects.filter(pk=task.pk, scope__isnull=False).values_list("version", flat=True).first()
+    if latest == version:
+        return []
+    events = list(Event.objects.filter(task=task.pk, version__gt=version).order_by("version"))
+    if latest and events and latest <= events[-1].version == version + len(events):
+        return events
+    try:
+        whole = snapshot(task)
+    except NotFound:
+        return [Event(version=version + 1, payload=_status_update(task, {"state": states.spell(State.CANCELED)}))]
+    closing = Event(version=whole.version, payload=_status_update(task, whole.payload["task"]["status"]))
+    return [whole, closing] if is_last(closing.payload) else [whole]
+
+
+def is_last(event: Json) -> bool:
+    """Whether a turn, and so a stream, ends with this event."""
+    update = event.get("statusUpdate")
+    return "message" in event or (update is not None and states.read(update["status"]["state"]) in states.STOPPED)
+
+
+def outcome(task: Task, *, history_length: int | None = None) -> Json:
+    """What a send results in: the task as it now is, or the message that an agent gave instead of a task."""
+    row = Task.objects.filter(pk=task.pk, scope__isnull=False).first()
+    if row is None:
+        raise NotFound("There is no such task.")
+    row.context = task.context
+    document = documents.of_task(row, history_length=history_length)
+    return turns.bare(document["status"]["message"]) if row.is_bare else {"task": document}
+
+
+def last_status(task: Task) -> Json:
+    return _status_update(task, snapshot(task, history_length=0).payload["task"]["status"])
+
+
+def last_reply(task: Task) -> Json:
+    """The last thing that the agent said in a task, as a message."""
+    row = task.messages.filter(role=Message.Role.AGENT).order_by("seq").last()
+    reply = turns.agent_message(row.parts if row else [{"text": ""}])
+    return {"message": reply | {"contextId": task.context.context_id, "referenceTaskIds": [task.task_id]}}
+
+
+def _status_update(task: Task, status: Json) -> Json:
+    return {"statusUpdate": {"contextId": task.context.context_id, "taskId": task.task_id, "status": status}}
