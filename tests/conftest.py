@@ -7,7 +7,9 @@ from hypothesis import settings as hypothesis_settings
 from rest_framework.authtoken.models import Token
 from rest_framework.test import APIClient
 
-from tests.support import free_port, missing, running
+from a2a_history.agents import runs
+from tests.rpc_client import RPC
+from tests.support import eventually, free_port, missing, running
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=50, database=None, suppress_health_check=list(HealthCheck)
@@ -39,6 +41,19 @@ def api_for(api_key):
 def api(api_for, alice):
     """A client that calls as Alice."""
     return api_for(alice)
+
+
+@pytest.fixture
+def rpc_for(transactional_db, api_for):
+    """Makes a user's JSON-RPC caller. Agents run on other threads, so the test's writes are really committed."""
+    yield lambda user: RPC(api_for(user))
+    eventually(lambda: not runs.running)
+
+
+@pytest.fixture
+def rpc(rpc_for, alice):
+    """Calls the pizza agent as Alice. `rpc.to(name)` calls another."""
+    return rpc_for(alice)
 
 
 @pytest.fixture

@@ -1,0 +1,46 @@
+"""The default dialect of the chat history methods: A2A 0.3 with capitalised names, newest first."""
+
+from a2a_history.api.rpc.requests import Request
+from a2a_history.conversations.exchanges import Exchange
+from a2a_history.models import Context, Message
+from a2a_history.wire import times, v03
+from a2a_history.wire.values import Json
+
+
+def context(request: Request, row: Context, last: Exchange | None) -> Json:
+    return (
+        {"id": row.context_id, "isArchived": row.is_archived}
+        | ({"name": row.name} if row.name else {})
+        | {"title": row.title, "createdAt": times.iso(row.created_at), "updatedAt": times.iso(row.updated_at)}
+        | ({"lastTask": _task(request, last)} if last else {})
+    )
+
+
+def tasks(request: Request, oldest_first: list[Exchange]) -> list[Json]:
+    return [_task(request, exchange) for exchange in reversed(oldest_first)]
+
+
+def _task(request: Request, exchange: Exchange) -> Json:
+    history = {entry.seq: _message(request, exchange, entry) for entry in reversed(exchange.entries)}
+    status = {"state": exchange.state.title().replace("-", ""), "timestamp": times.iso(exchange.at)}
+    return {
+        "id": exchange.id,
+        "contextId": exchange.context.context_id,
+        "taskStatus": status | ({"message": history[reply.seq]} if (reply := exchange.reply) else {}),
+        "history": list(history.values()),
+        "kind": "Task",
+    }
+
+
+def _message(request: Request, exchange: Exchange, entry: Message) -> Json:
+    """The dialect has no artifacts, so one is given as a message."""
+    context_id = exchange.context.context_id
+    content = request.with_file_urls(entry.payload, context_id)
+    return {key: content[key] for key in ("metadata", "extensions", "referenceTaskIds") if key in content} | {
+        "messageId": entry.message_id,
+        "taskId": exchange.id,
+        "contextId": context_id,
+        "role": entry.role.title(),
+        "parts": [part | {"kind": part["kind"].title()} for part in map(v03.part, content["parts"])],
+        "kind": "Message",
+    }

@@ -1,0 +1,59 @@
+"""The chat history methods, which answer in the agent's dialect."""
+
+from typing import Protocol
+
+from a2a_history.api.rpc import classic
+from a2a_history.api.rpc.requests import Request
+from a2a_history.conversations import exchanges, listing, organising, reading
+from a2a_history.conversations.exchanges import Exchange
+from a2a_history.errors import InvalidInput
+from a2a_history.models import Context
+from a2a_history.wire import parse
+from a2a_history.wire.values import Json, clean_id
+
+_DEFAULT_LIMIT = 20
+
+
+class Dialect(Protocol):
+    def context(self, request: Request, row: Context, last: Exchange | None) -> Json: ...
+
+    def tasks(self, request: Request, oldest_first: list[Exchange]) -> list[Json]: ...
+
+
+_DIALECTS: dict[str, Dialect] = {"classic": classic}
+
+
+def list_contexts(request: Request) -> list[Json]:
+    params = request.params
+    limit = params.get("limit", parse.count)
+    if limit == 0:
+        raise InvalidInput("params.limit must be at least 1.")
+    rows = listing.contexts(
+        request.call.caller,
+        limit=min(limit or _DEFAULT_LIMIT, listing.MAX_PAGE_SIZE),
+        after=params.get("after", clean_id),
+        before=params.get("before", clean_id),
+        include_archived=params.get("includeArchived", parse.boolean) is not False,
+    )
+    last = exchanges.last_of(rows) if params.get("includeLastTask", parse.boolean) else {}
+    return [_dialect(request).context(request, row, last.get(row.pk)) for row in rows]
+
+
+def list_tasks(request: Request) -> list[Json]:
+    return _dialect(request).tasks(request, exchanges.of_context(_context(request)))
+
+
+def update_context(request: Request) -> Json:
+    name, is_archived = request.params.get("name", parse.text), request.params.get("isArchived", parse.boolean)
+    row = organising.update(_context(request), name=name, is_archived=is_archived)
+    return _dialect(request).context(request, row, None)
+
+
+def _context(request: Request) -> Context:
+    caller = request.call.caller
+    context_id = request.params.get("contextId", clean_id) or request.params.require("id", clean_id)
+    return reading.get_context(caller.scope, agent=caller.agent, context_id=context_id)
+
+
+def _dialect(request: Request) -> Dialect:
+    return _DIALECTS[request.call.agent.settings.chat_dialect]

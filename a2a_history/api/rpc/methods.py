@@ -1,0 +1,75 @@
+"""Every JSON-RPC method by name, with the protocol version that it belongs to."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from a2a.utils.errors import MethodNotFoundError, VersionNotSupportedError
+
+from a2a_history.agents.hosting import Stream
+from a2a_history.api.rpc import history, protocol
+from a2a_history.api.rpc.envelope import Results
+from a2a_history.api.rpc.requests import Request
+from a2a_history.wire import v03
+
+VERSIONS = ("1.0", "0.3")
+
+
+@dataclass(frozen=True)
+class Method:
+    answer: Callable[[Request], Any]
+    #: `None` for one that is no part of A2A, and goes with any version.
+    version: str | None
+    is_streaming: bool = False
+
+
+def _stream_in_v03(answer: Callable[[Request], Stream]) -> Method:
+    def convert(events: Stream) -> Results:
+        with contextlib.closing(events):
+            for event in events:
+                yield event and v03.event(event)
+
+    return Method(lambda request: convert(answer(request)), "0.3", is_streaming=True)
+
+
+METHODS = {
+    "SendMessage": Method(protocol.send_message, "1.0"),
+    "SendStreamingMessage": Method(protocol.send_streaming_message, "1.0", is_streaming=True),
+    "GetTask": Method(protocol.get_task, "1.0"),
+    "ListTasks": Method(protocol.list_tasks, "1.0"),
+    "CancelTask": Method(protocol.cancel_task, "1.0"),
+    "SubscribeToTask": Method(protocol.subscribe_to_task, "1.0", is_streaming=True),
+    "GetExtendedAgentCard": Method(protocol.refuse_extended_card, "1.0"),
+    "CreateTaskPushNotificationConfig": Method(protocol.refuse_push, "1.0"),
+    "GetTaskPushNotificationConfig": Method(protocol.refuse_push, "1.0"),
+    "ListTaskPushNotificationConfigs": Method(protocol.refuse_push, "1.0"),
+    "DeleteTaskPushNotificationConfig": Method(protocol.refuse_push, "1.0"),
+    "message/send": Method(lambda request: v03.event(protocol.send_message(request)), "0.3"),
+    "message/stream": _stream_in_v03(protocol.send_streaming_message),
+    "tasks/get": Method(lambda request: v03.task(protocol.get_task(request)), "0.3"),
+    "tasks/cancel": Method(lambda request: v03.task(protocol.cancel_task(request)), "0.3"),
+    "tasks/resubscribe": _stream_in_v03(protocol.subscribe_to_task),
+    "agent/getAuthenticatedExtendedCard": Method(protocol.refuse_extended_card, "0.3"),
+    "tasks/pushNotificationConfig/set": Method(protocol.refuse_push, "0.3"),
+    "tasks/pushNotificationConfig/get": Method(protocol.refuse_push, "0.3"),
+    "tasks/pushNotificationConfig/list": Method(protocol.refuse_push, "0.3"),
+    "tasks/pushNotificationConfig/delete": Method(protocol.refuse_push, "0.3"),
+    "contexts/list": Method(history.list_contexts, None),
+    "tasks/list": Method(history.list_tasks, None),
+    "contexts/update": Method(history.update_context, None),
+    "context/update": Method(history.update_context, None),
+}
+
+
+def find(name: str, asked_version: str) -> Method:
+    """A2A has an empty version mean 0.3, and ignores a patch number."""
+    version = ".".join(asked_version.strip().split(".")[:2]) or "0.3"
+    if version not in VERSIONS:
+        raise VersionNotSupportedError(f"This agent speaks A2A {' and '.join(VERSIONS)}.")
+    if name not in METHODS:
+        raise MethodNotFoundError(f"There is no method {name[:100]!r}.")
+    method = METHODS[name]
+    if method.version not in (None, version):
+        raise VersionNotSupportedError(f"{name} is of A2A {method.version}. Send 'A2A-Version: {method.version}'.")
+    return method

@@ -1,0 +1,69 @@
+"""A2A's own methods. Each reads either version's parameters, and answers in 1.0."""
+
+from typing import NoReturn
+
+from a2a.utils.errors import PushNotificationNotSupportedError
+
+from a2a_history.agents import hosting
+from a2a_history.api.rpc.requests import Request
+from a2a_history.conversations import documents, files, listing
+from a2a_history.errors import InvalidInput, Unsupported
+from a2a_history.models import Task
+from a2a_history.wire import parse
+from a2a_history.wire.values import Json, clean_id
+
+
+def send_message(request: Request) -> Json:
+    return hosting.send(request.call, _send_request(request))
+
+
+def send_streaming_message(request: Request) -> hosting.Stream:
+    return hosting.stream(request.call, _send_request(request))
+
+
+def get_task(request: Request) -> Json:
+    length = request.params.get("historyLength", parse.count)
+    task = _task(request)
+    return files.inline(documents.of_task(task, history_length=length), task.context_id)
+
+
+def list_tasks(request: Request) -> Json:
+    page = listing.tasks(request.call.caller, request.params)
+    return page | {"tasks": [request.with_file_urls(task, task["contextId"]) for task in page["tasks"]]}
+
+
+def cancel_task(request: Request) -> Json:
+    return hosting.cancel(request.call, _task(request), request.params.get("metadata", parse.metadata) or {})
+
+
+def subscribe_to_task(request: Request) -> hosting.Stream:
+    return hosting.subscribe(_task(request))
+
+
+def refuse_push(request: Request) -> NoReturn:
+    raise PushNotificationNotSupportedError("This agent sends no push notifications. Subscribe to the task instead.")
+
+
+def refuse_extended_card(request: Request) -> NoReturn:
+    raise Unsupported("This agent has no extended card.")
+
+
+def _task(request: Request) -> Task:
+    return documents.get_task(request.call.caller, request.params.require("id", clean_id))
+
+
+def _send_request(request: Request) -> Json:
+    message = request.params.require("message", parse.message)
+    if message["role"] != "ROLE_USER":
+        raise InvalidInput("params.message.role must be the user's.")
+    if not message["parts"]:
+        raise InvalidInput("params.message.parts must have at least one part.")
+    options = request.params.get("configuration", parse.Fields) or parse.Fields({}, "params.configuration")
+    if options.raw("taskPushNotificationConfig") or options.raw("pushNotificationConfig"):
+        refuse_push(request)
+    configuration = options.pick(acceptedOutputModes=parse.list_of(parse.text), returnImmediately=parse.boolean)
+    if options.get("blocking", parse.boolean) is False:
+        configuration["returnImmediately"] = True
+    if (length := options.get("historyLength", parse.count)) is not None:
+        configuration["historyLength"] = length
+    return {"message": message, "configuration": configuration} | request.params.pick(metadata=parse.metadata)

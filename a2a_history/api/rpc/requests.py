@@ -1,0 +1,22 @@
+"""What a JSON-RPC method is given."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from django.http import HttpRequest
+
+from a2a_history.agents.handlers import Call
+from a2a_history.api.links import file_url
+from a2a_history.conversations import files
+from a2a_history.wire.parse import Fields
+from a2a_history.wire.values import Json
+
+
+@dataclass(frozen=True)
+class Request:
+    http: HttpRequest
+    call: Call
+    params: Fields
+
+    def with_file_urls(self, document: Json, context_id: str) -> Json:
+        return files.link(document, partial(file_url, self.http, self.call.agent.name, context_id))

@@ -1,0 +1,10 @@
+from django.urls import path
+
+from a2a_history.api.rpc.views import CardView, RPCView
+
+urlpatterns = [
+    path("agents/<a2a_agent:agent>", RPCView.as_view(), name="rpc"),
+    # A redirect would lose the body of a POST.
+    path("agents/<a2a_agent:agent>/", RPCView.as_view(), name="rpc-slash"),
+    path("agents/<a2a_agent:agent>/.well-known/agent-card.json", CardView.as_view(), name="card"),
+]

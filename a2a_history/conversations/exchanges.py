@@ -1,0 +1,81 @@
+"""A transcript cut into what the chat history methods call tasks."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from a2a_history.conversations import reading
+from a2a_history.models import Context, Message, Task
+from a2a_history.wire.states import State
+
+_LOOSE_ENTRIES = 20
+
+
+@dataclass
+class Exchange:
+    """A task, or a question and its answers that were recorded with none."""
+
+    context: Context
+    task: Task | None
+    #: Messages and artifacts, oldest first, each reply once.
+    entries: list[Message] = field(default_factory=list)
+
+    @property
+    def id(self) -> str:
+        return str(self.task.task_id if self.task else self.entries[0].message_id)
+
+    @property
+    def state(self) -> str:
+        return self.task.state if self.task else State.COMPLETED if self.reply else State.SUBMITTED
+
+    @property
+    def at(self) -> datetime:
+        at: datetime = self.task.status_at if self.task else self.entries[-1].created_at
+        return at
+
+    @property
+    def reply(self) -> Message | None:
+        """The status's message or, failing that, the last entry if it is the agent's."""
+        status_seq = self.task and self.task.status_seq
+        last = [entry for entry in self.entries[-1:] if entry.role == Message.Role.AGENT]
+        return next(iter([entry for entry in self.entries if entry.seq == status_seq] or last), None)
+
+
+def of_context(context: Context) -> list[Exchange]:
+    """Oldest first."""
+    entries = reading.up_to_date(reading.transcript(context))
+    return _grouped(context, context.tasks.order_by("pk"), entries)
+
+
+def last_of(contexts: Sequence[Context]) -> dict[int, Exchange]:
+    """The latest exchange of each conversation that has one, by the conversation's key."""
+    by_pk = {context.pk: context for context in contexts}
+    named = Task.objects.filter(context__in=by_pk, task_id__in=[context.last_task_id for context in contexts])
+    by_task: dict[int | None, Exchange] = {
+        task.pk: Exchange(by_pk[task.context_id], task)
+        for task in named
+        if task.task_id == by_pk[task.context_id].last_task_id
+    }
+    rows = Message.objects.filter(task__in=by_task, is_echo=False).defer("search_text").order_by("seq")
+    for entry in reading.up_to_date(rows):
+        by_task[entry.task_id].entries.append(entry)
+    found = {exchange.context.pk: exchange for exchange in by_task.values()}
+    for context in contexts:
+        if context.pk not in found and (tail := list(reading.transcript(context).reverse()[:_LOOSE_ENTRIES])):
+            found[context.pk] = _grouped(context, (), tail[::-1])[-1]
+    return found
+
+
+def _grouped(context: Context, tasks: Iterable[Task], entries: list[Message]) -> list[Exchange]:
+    by_task: dict[int | None, Exchange] = {task.pk: Exchange(context, task) for task in tasks}
+    ordered: list[Exchange] = []
+    for entry in entries:
+        exchange = by_task.get(entry.task_id)
+        if exchange is None:
+            last = ordered[-1] if ordered else None
+            goes_on = last and not last.task and not (last.reply and entry.role == Message.Role.USER)
+            exchange = last if last and goes_on else Exchange(context, None)
+        if not exchange.entries:
+            ordered.append(exchange)
+        exchange.entries.append(entry)
+    return [*ordered, *(exchange for exchange in by_task.values() if not exchange.entries)]

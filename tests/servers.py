@@ -1,0 +1,28 @@
+"""The demo as a real server, on the test database."""
+
+import contextlib
+import sys
+from typing import NamedTuple
+
+from tests.support import database_url, free_port, running
+
+COMMANDS = {
+    "runserver": "manage.py runserver 127.0.0.1:{port} --noreload --skip-checks",
+    "gunicorn": "-m gunicorn project.wsgi --bind 127.0.0.1:{port} --threads 40 --log-level warning",
+    "uvicorn": "-m uvicorn project.asgi:application --host 127.0.0.1 --port {port} --log-level warning",
+}
+
+
+class Server(NamedTuple):
+    url: str
+    process: object
+
+
+@contextlib.contextmanager
+def serving(kind="runserver", *, port=None, settings="project.settings", **environment):
+    """The test needs `transactional_db`, since the server sees only what is committed."""
+    port = port or free_port()
+    command = COMMANDS[kind].format(port=port).split()
+    environment = {"DATABASE_URL": database_url(), "DJANGO_SETTINGS_MODULE": settings} | environment
+    with running(sys.executable, *command, port=port, **environment) as process:
+        yield Server(f"http://127.0.0.1:{port}", process)
