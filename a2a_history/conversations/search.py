@@ -1,7 +1,8 @@
 """Searching what was said. An index narrows the messages down, and a scan of those has the last word."""
 
 from collections.abc import Iterator
-from typing import Any
+from datetime import datetime
+from typing import Any, NamedTuple
 
 from django.db import connections
 from django.db.models import QuerySet
@@ -18,6 +19,14 @@ _MAX_KEYS = 8
 #: A shorter token, in bytes, is in so many messages that looking it up costs more than it saves.
 _TELLING_LENGTH = 4
 _FEW = 500
+
+
+class Hit(NamedTuple):
+    context: Context
+    #: `None` where the conversation's name matched.
+    message: Message | None
+    snippet: search_words.Snippet
+    created_at: datetime
 
 
 def searched_text(content: Json) -> str:
@@ -49,12 +58,25 @@ def matching(messages: QuerySet[Message], query: str) -> QuerySet[Message]:
     return messages.filter(pk__in=ids if len(ids) <= _FEW else RawSQL(*lookup))
 
 
+def said_in(contexts: QuerySet[Context], query: str) -> QuerySet[Message]:
+    """The messages of these conversations that match, each with its conversation."""
+    rows = Message.objects.filter(context__in=contexts.order_by().values("pk"))
+    return matching(rows, query).defer("search_text").select_related("context")
+
+
 def named(contexts: QuerySet[Context], query: str) -> QuerySet[Context]:
     """Those of a caller's conversations whose name matches. It reads their names now: no copy of them is kept."""
     needles = [search_words.spaced(term) for term in search_words.terms(query)]
     names = contexts.filter(name__gt="").order_by().values_list("pk", "name") if needles else ()
     texts = ((pk, search_words.spaced(search_words.tokens(name))) for pk, name in names)
     return contexts.filter(pk__in=[pk for pk, text in texts if all(needle in text for needle in needles)])
+
+
+def hit(row: Context | Message, query: str) -> Hit:
+    """What to show for a row that `named` or `said_in` found."""
+    if isinstance(row, Context):
+        return Hit(row, None, search_words.snippet(row.name, query), row.created_at)
+    return Hit(row.context, row, search_words.snippet(searched_text(row.payload), query), row.created_at)
 
 
 def purge() -> None:

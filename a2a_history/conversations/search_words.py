@@ -4,7 +4,7 @@ import re
 import unicodedata
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 # Scripts that put no space between words: Thai, Lao, Myanmar, Khmer, kana, Han and, since its particles join, Hangul.
 _UNSPACED = (
@@ -78,11 +78,14 @@ def terms(query: str) -> list[list[str]]:
     return found
 
 
-@dataclass(frozen=True)
-class Snippet:
+class Span(NamedTuple):
+    start: int
+    end: int
+
+
+class Snippet(NamedTuple):
     text: str
-    #: Where in `text` each match starts and ends.
-    matches: list[tuple[int, int]]
+    matches: list[Span]
 
 
 def snippet(text: str, query: str) -> Snippet:
@@ -135,10 +138,10 @@ def _unfolded(text: str, position: int) -> int:
     return start + bisect_right(range(1, _BLOCK), position, key=lambda size: len(fold(text[start : start + size])))
 
 
-def _merged(spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    merged: list[tuple[int, int]] = []
+def _merged(spans: list[tuple[int, int]]) -> list[Span]:
+    merged: list[Span] = []
     for start, end in spans:
-        if merged and start <= merged[-1][1]:
-            start = merged.pop()[0]
-        merged.append((start, end))
+        if merged and start <= merged[-1].end:
+            start = merged.pop().start
+        merged.append(Span(start, end))
     return merged

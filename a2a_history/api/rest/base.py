@@ -1,0 +1,114 @@
+"""What every REST route shares: how it declares itself, reads its input, refuses, and answers 304."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from django.http import HttpResponseBase, HttpResponseNotModified
+from django.utils.cache import set_response_etag
+from django.utils.http import parse_etags
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from a2a_history.api.base import BaseView
+from a2a_history.api.rest import failures
+from a2a_history.api.rest.fields import Serializer
+from a2a_history.api.rest.pagination import Page
+from a2a_history.conversations import reading
+from a2a_history.errors import InvalidInput
+from a2a_history.models import Context
+from a2a_history.wire.values import digest
+
+Handler = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Operation:
+    """Decorates a handler. One declaration checks its input, renders its result, and describes it in the schema.
+
+    The handler is given `query` and `body`, if it declares them, and returns what `answer` renders or a response.
+    """
+
+    id: str
+    query: type[Serializer] | None = None
+    body: type[Serializer] | None = None
+    answer: type[Serializer] | None = None
+    is_paged: bool = False
+    #: The media types of the file that it answers with.
+    downloads: Sequence[str] = ()
+    #: Whether it is a GET that has no `ETag`.
+    is_always_fresh: bool = False
+
+    def __call__(self, handler: Handler) -> Handler:
+        @functools.wraps(handler)
+        def handle(view: BaseView, request: Request, **path: Any) -> HttpResponseBase:
+            inputs = {}
+            if self.query:
+                inputs["query"] = _valid(self.query, {key: text for key, text in request.query_params.items() if text})
+            if self.body:
+                inputs["body"] = _valid(self.body, request.data)
+            result = handler(view, request, **inputs)
+            return result if isinstance(result, HttpResponseBase) else self._render(result, request)
+
+        handle.operation = self  # type: ignore[attr-defined]
+        return handle
+
+    def _render(self, result: Any, request: Request) -> Response:
+        if self.answer is None:
+            return Response(status=204)
+        if isinstance(result, Page):
+            results = self.answer(result.rows, many=True, context={"request": request}).data
+            return Response({"next": result.next, "previous": result.previous, "results": results})
+        return Response(self.answer(result, context={"request": request}).data)
+
+
+class RestView(BaseView):
+    #: Keeps these routes out of the project's own schema, whose generator may not be the one that they suit.
+    schema = None
+
+    def get_exception_handler(self) -> Callable[..., Any]:
+        return failures.handle
+
+    def is_unchanged(self, *version: Any) -> bool:
+        """Tag the answer by what it depends on, and say whether the caller has it, before any work is done."""
+        self.headers["ETag"] = f'"{digest(self.request.build_absolute_uri(), *version)}"'
+        return self._is_held_by_caller(self.headers["ETag"])
+
+    def finalize_response(self, request: Request, response: Any, *args: Any, **kwargs: Any) -> Any:
+        if response.status_code >= 400:
+            self.headers.pop("ETag", None)
+        final = super().finalize_response(request, response, *args, **kwargs)
+        is_read = request.method in ("GET", "HEAD") and final.status_code == 200
+        if is_read and isinstance(final, Response) and "ETag" not in final:
+            tag = set_response_etag(final.render())["ETag"]
+            if self._is_held_by_caller(tag):
+                return super().finalize_response(request, HttpResponseNotModified(headers={"ETag": tag}))
+        return final
+
+    def _is_held_by_caller(self, tag: str) -> bool:
+        # GZipMiddleware weakens a tag on its way out.
+        held = {item.removeprefix("W/") for item in parse_etags(self.request.headers.get("If-None-Match", ""))}
+        return tag in held or "*" in held
+
+
+class ConversationView(RestView):
+    """A route under one conversation of the caller."""
+
+    conversation: Context
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        self.conversation = reading.get_context(self.scope, agent=kwargs["agent"], context_id=kwargs["context_id"])
+
+    def is_same_revision(self) -> bool:
+        row = self.conversation
+        return self.is_unchanged(row.pk, str(row.created_at), row.revision)
+
+
+def _valid(kind: type[Serializer], data: Any) -> dict[str, Any]:
+    if not isinstance(data, Mapping):
+        raise InvalidInput("The body must be a JSON object.")
+    serializer = kind(data=dict(data))
+    serializer.is_valid(raise_exception=True)
+    return dict(serializer.validated_data)

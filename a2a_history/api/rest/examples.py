@@ -1,0 +1,83 @@
+"""The schema's examples, by serializer. They tell one story: an order for a pizza."""
+
+from a2a_history.api.rest import inputs, outputs
+from a2a_history.wire.values import Json
+
+CONTEXT_ID = "0d9b7c1e-52f4-4a57-9c3b-6f1e8a2d4b70"
+SHA256 = "9f86d081884c7d659a2feaa0c55ad015a3bf4f1b2b0b822cd15d6c15b0f00a08"
+
+_TASK_ID = "5a1f3e88-7b20-4c6d-8e49-d2c07b93a615"
+_AGENT_URL = "https://example.com/api/agents/pizza"
+_URL = f"{_AGENT_URL}/contexts/{CONTEXT_ID}/"
+_TIME = "2026-03-06T18:30:00Z"
+_OF_CONVERSATION = {"agent": "pizza", "url": _URL, "title": "Friday's order", "isArchived": False, "createdAt": _TIME}
+_MESSAGE: Json = {
+    "key": "2",
+    "seq": 2,
+    "id": "c7e2b904-18d3-4f6a-b5c1-3a9e60d84f27",
+    "kind": "message",
+    "role": "agent",
+    "taskId": _TASK_ID,
+    "name": None,
+    "text": "Which size would you like?",
+    "parts": [
+        {"text": "Which size would you like?"},
+        {"url": f"{_URL}files/{SHA256}/", "size": 48213, "filename": "menu.pdf", "mediaType": "application/pdf"},
+    ],
+    "metadata": {},
+    "isPartial": False,
+    "isRedacted": False,
+    "createdAt": _TIME,
+}
+
+EXAMPLES: dict[type, Json] = {
+    inputs.ConversationChange: {"name": "Friday's order", "isPinned": True},
+    inputs.Report: {"reason": "This is not what I asked for."},
+    outputs.Agent: {
+        "name": "pizza",
+        "description": "Takes pizza orders.",
+        "url": _AGENT_URL,
+        "cardUrl": f"{_AGENT_URL}/.well-known/agent-card.json",
+        "acceptsMessages": True,
+    },
+    outputs.Conversation: _OF_CONVERSATION
+    | {
+        "id": CONTEXT_ID,
+        "name": "Friday's order",
+        "preview": "Which size would you like?",
+        "messageCount": 2,
+        "lastSeq": 2,
+        "lastTaskId": _TASK_ID,
+        "lastTaskState": "input-required",
+        "isPinned": True,
+        "isLocked": False,
+        "updatedAt": _TIME,
+    },
+    outputs.Message: _MESSAGE,
+    outputs.Task: {
+        "id": _TASK_ID,
+        "state": "input-required",
+        "statusMessage": _MESSAGE,
+        "artifacts": [],
+        "metadata": {},
+        "createdAt": _TIME,
+        "updatedAt": _TIME,
+    },
+    outputs.Hit: _OF_CONVERSATION
+    | {
+        "contextId": CONTEXT_ID,
+        "seq": 1,
+        "role": "user",
+        "snippet": "A pizza with jalapeños, please",
+        "matches": [{"start": 13, "end": 21}],
+    },
+    outputs.Window: {
+        "model": "openai/gpt-4o",
+        "tokens": 61250,
+        "limit": 123904,
+        "summary": "The user ordered a large pizza with jalapeños.",
+        "facts": [{"key": "order", "value": "PZ-4821", "category": "identifier"}],
+        "throughSeq": 140,
+    },
+    outputs.Error: {"error": {"code": "not_found", "message": "There is no such conversation."}},
+}

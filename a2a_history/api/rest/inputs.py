@@ -1,0 +1,75 @@
+"""What the routes take: query strings, then bodies."""
+
+from django.core.validators import MaxLengthValidator, MinLengthValidator
+from rest_framework.serializers import BooleanField, ChoiceField, IntegerField
+
+from a2a_history.api.rest.fields import Instant, Serializer, Text
+from a2a_history.api.rest.pagination import MAX_LIMIT
+
+_LIMIT = f"How many results a page holds. More than {MAX_LIMIT} counts as {MAX_LIMIT}."
+_ARCHIVED = {"false": False, "true": True, "all": None}
+
+
+class Archived(ChoiceField):
+    def __init__(self, *, default: str) -> None:
+        text = "Whether to take the archived conversations, the others, or all."
+        super().__init__(list(_ARCHIVED), source="is_archived", default=default, help_text=text)
+
+    def run_validation(self, *args: object, **kwargs: object) -> bool | None:
+        return _ARCHIVED[super().run_validation(*args, **kwargs)]
+
+    def to_internal_value(self, data: object) -> str:
+        spelling = str(data).lower()
+        return super().to_internal_value({"1": "true", "0": "false"}.get(spelling, spelling))
+
+
+class PageQuery(Serializer):
+    cursor = Text(required=False, help_text="Comes in the URLs `next` and `previous`.")
+    limit = IntegerField(min_value=1, default=20, help_text=_LIMIT)
+
+
+class ConversationQuery(PageQuery):
+    agent = Text(required=False, help_text="Only this agent's.")
+    archived = Archived(default="false")
+    pinned = BooleanField(source="is_pinned", required=False, help_text="Only the pinned, or only the others.")
+    createdAfter = Instant(source="created_after", required=False, help_text="Started at or after this time.")
+    createdBefore = Instant(source="created_before", required=False, help_text="Started before this time.")
+    updatedAfter = Instant(source="updated_after", required=False, help_text="Last active at or after this time.")
+    updatedBefore = Instant(source="updated_before", required=False, help_text="Last active before this time.")
+
+
+class TimelineQuery(PageQuery):
+    latest = BooleanField(default=False, help_text="Open at the last page, from which `previous` leads back.")
+
+
+class MessageQuery(TimelineQuery):
+    limit = IntegerField(min_value=1, default=50, help_text=_LIMIT)
+    after = IntegerField(min_value=0, required=False, help_text="Only those with a higher `seq`.")
+    before = IntegerField(min_value=0, required=False, help_text="Only those with a lower `seq`. Implies `latest`.")
+
+
+class SearchQuery(PageQuery):
+    q = Text(
+        validators=[MinLengthValidator(1), MaxLengthValidator(200)],
+        help_text="Words that must all be there, each at the start of a word. Punctuation is text.",
+    )
+    agent = Text(required=False, help_text="Only in this agent's conversations.")
+    contextId = Text(source="context_id", required=False, help_text="Only in this conversation.")
+    archived = Archived(default="all")
+
+
+class ExportQuery(Serializer):
+    format = ChoiceField(["json", "markdown"], default="json", help_text="Only JSON can be imported again.")
+
+
+class ConversationChange(Serializer):
+    name = Text(required=False, allow_null=True, help_text="Null or an empty string removes the name.")
+    isArchived = BooleanField(source="is_archived", required=False)
+    isPinned = BooleanField(source="is_pinned", required=False)
+
+    def validate_name(self, name: str | None) -> str:
+        return name or ""
+
+
+class Report(Serializer):
+    reason = Text(default="", help_text="For the staff who review the message.")

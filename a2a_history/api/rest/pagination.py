@@ -1,0 +1,100 @@
+"""Pages by cursor. A cursor holds a row's whole sort key, so ties, inserts and deletes cannot shift it.
+
+DRF's `CursorPagination` holds only the first column, and counts its way through ties.
+"""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from django.db.models import Q, QuerySet
+from rest_framework.exceptions import ValidationError
+from rest_framework.request import Request
+from rest_framework.utils.urls import replace_query_param
+
+from a2a_history.wire import times
+
+MAX_LIMIT = 200
+
+
+@dataclass(frozen=True)
+class Section:
+    """Rows in the order of a unique `number` or, newest first, of a `time` and then that number."""
+
+    rows: QuerySet[Any]
+    number: str = "pk"
+    time: str | None = None
+
+    @property
+    def fields(self) -> list[str]:
+        return [self.time, self.number] if self.time else [self.number]
+
+    def take(self, count: int, *, beyond: Sequence[Any], is_backward: bool) -> list[Any]:
+        is_descending = bool(self.time) != is_backward
+        rows = self.rows.order_by(*("-" * is_descending + name for name in self.fields))
+        if beyond:
+            past = "lt" if is_descending else "gt"
+            condition = Q((f"{self.number}__{past}", beyond[-1]))
+            if self.time:
+                # The first half is implied, but is what lets an index start at the cursor.
+                condition = Q((f"{self.time}__{past}e", beyond[0])) & (
+                    Q((f"{self.time}__{past}", beyond[0])) | condition
+                )
+            rows = rows.filter(condition)
+        return list(rows[:count])
+
+
+class Page(NamedTuple):
+    rows: list[Any]
+    next: str | None = None
+    previous: str | None = None
+
+
+class _Cursor(NamedTuple):
+    is_backward: bool
+    #: The index of a section and the sort key of a row in it. With no key, the page starts at an end of the list.
+    section: int = 0
+    key: Sequence[Any] = ()
+
+    def encode(self) -> str:
+        key = (times.iso(value) if isinstance(value, datetime) else str(value) for value in self.key)
+        text = " ".join(["<" if self.is_backward else ">", str(self.section), *key])
+        return base64.urlsafe_b64encode(text.encode()).decode().rstrip("=")
+
+    @classmethod
+    def decode(cls, token: str, sections: Sequence[Section]) -> "_Cursor":
+        try:
+            direction, section, *key = base64.urlsafe_b64decode(token + "==").decode().split(" ")
+            fields = dict(enumerate(sections))[int(section)].fields
+            if key and len(key) != len(fields):
+                raise ValueError
+            values = [*map(times.read, key[:-1]), *map(int, key[-1:])]
+            return cls({"<": True, ">": False}[direction], int(section), values)
+        except (ValueError, KeyError):
+            raise ValidationError({"cursor": "This is not a cursor of this list."}) from None
+
+
+def paginate(request: Request, query: dict[str, Any], *sections: Section, from_end: bool = False) -> Page:
+    """The page that `query` asks for, of the sections laid end to end. It takes at most one query for each."""
+    limit = min(query["limit"], MAX_LIMIT)
+    cursor = _Cursor.decode(query["cursor"], sections) if "cursor" in query else _Cursor(from_end)
+    order = list(range(len(sections)))[:: -1 if cursor.is_backward else 1]
+    found: list[tuple[int, Any]] = []
+    for index in order[order.index(cursor.section) if cursor.key else 0 :]:
+        if len(found) <= limit:
+            beyond = cursor.key if index == cursor.section else ()
+            rows = sections[index].take(limit + 1 - len(found), beyond=beyond, is_backward=cursor.is_backward)
+            found += [(index, row) for row in rows]
+
+    def url(is_backward: bool, edge: tuple[int, Any] | None) -> str:
+        place = _Cursor(is_backward)
+        if edge:
+            place = _Cursor(is_backward, edge[0], [getattr(edge[1], name) for name in sections[edge[0]].fields])
+        return replace_query_param(request.build_absolute_uri(), "cursor", place.encode())
+
+    onward = url(cursor.is_backward, found[limit - 1]) if len(found) > limit else None
+    back = url(not cursor.is_backward, found[0] if found else None) if cursor.key else None
+    rows = [row for _, row in found[:limit]]
+    return Page(rows[::-1], back, onward) if cursor.is_backward else Page(rows, onward, back)

@@ -1,0 +1,141 @@
+"""The routes that answer with JSON. A handler's docstring is its summary and description in the schema."""
+
+from typing import Any, NoReturn
+
+from django.http import HttpResponseNotModified
+from rest_framework.request import Request
+
+from a2a_history import conf, window
+from a2a_history.api.rest import inputs, outputs
+from a2a_history.api.rest.base import ConversationView, Operation, RestView
+from a2a_history.api.rest.pagination import Page, Section, paginate
+from a2a_history.conversations import deletion, moderation, organising, reading, search
+from a2a_history.errors import NotFound
+from a2a_history.models import Context, Flag
+from a2a_history.wire.values import Json
+
+
+class Agents(RestView):
+    @Operation("listAgents", answer=outputs.Agent, is_paged=True)
+    def get(self, request: Request) -> Page:
+        """List the agents
+
+        Those that are configured, then any others with which the caller has a conversation. It is always one page.
+        """
+        configured = conf.get().agents
+        names = dict.fromkeys([*configured, *reading.agents(self.scope)])
+        return Page([self._describe(name, configured.get(name)) for name in names])
+
+    def _describe(self, name: str, agent: conf.Agent | None) -> Json:
+        url = self.request.build_absolute_uri(name)
+        return {
+            "name": name,
+            "description": agent.card.get("description", "") if agent else "",
+            "url": agent and url,
+            "cardUrl": agent and f"{url}/.well-known/agent-card.json",
+            "acceptsMessages": bool(agent and (agent.function or agent.executor or agent.url)),
+        }
+
+
+class Conversations(RestView):
+    @Operation("listConversations", query=inputs.ConversationQuery, answer=outputs.Conversation, is_paged=True)
+    def get(self, request: Request, query: Json) -> Page:
+        """List the caller's conversations
+
+        Across agents, latest activity first. A conversation starts with a message to an agent's JSON-RPC endpoint.
+        """
+        return paginate(request, query, Section(reading.contexts(self.scope, **_filters(query)), time="updated_at"))
+
+
+class Conversation(ConversationView):
+    @Operation("getConversation", answer=outputs.Conversation)
+    def get(self, request: Request) -> Context:
+        """Get a conversation"""
+        return self.conversation
+
+    @Operation("updateConversation", body=inputs.ConversationChange, answer=outputs.Conversation)
+    def patch(self, request: Request, body: Json) -> Context:
+        """Rename, pin, archive or restore a conversation
+
+        Its place in the list stays. A new message restores an archived conversation.
+        """
+        return organising.update(self.conversation, **body)
+
+    @Operation("deleteConversation")
+    def delete(self, request: Request) -> None:
+        """Delete a conversation
+
+        With its messages, tasks and files. A reply that is under way stops.
+        """
+        deletion.delete(self.conversation)
+
+
+class Messages(ConversationView):
+    @Operation("listMessages", query=inputs.MessageQuery, answer=outputs.Message, is_paged=True)
+    def get(self, request: Request, query: Json) -> Page | HttpResponseNotModified:
+        """List a conversation's messages
+
+        One timeline with its artifacts, oldest first, each reply once. To poll, give the highest `seq` that you have
+        as `after`, and let an entry replace any with the same `key`.
+        """
+        if self.is_same_revision():
+            return HttpResponseNotModified()
+        rows = reading.timeline(self.conversation, after=query.get("after"), before=query.get("before"))
+        page = paginate(request, query, Section(rows, "seq"), from_end=query["latest"] or "before" in query)
+        return page._replace(rows=reading.up_to_date(page.rows))
+
+
+class Report(ConversationView):
+    @Operation("reportMessage", body=inputs.Report)
+    def post(self, request: Request, body: Json) -> None:
+        """Report a message to staff
+
+        Until they have reviewed it, they keep the conversation even if its owner deletes it.
+        """
+        message = reading.get_message(self.conversation, self.kwargs["seq"])
+        moderation.flag(message, reason=body["reason"], source=Flag.Source.OWNER, by=request.user)
+
+
+class Tasks(ConversationView):
+    @Operation("listTasks", query=inputs.TimelineQuery, answer=outputs.Task, is_paged=True)
+    def get(self, request: Request, query: Json) -> Page | HttpResponseNotModified:
+        """List a conversation's tasks
+
+        Oldest first, each with its state and artifacts.
+        """
+        if self.is_same_revision():
+            return HttpResponseNotModified()
+        page = paginate(request, query, Section(reading.tasks(self.conversation)), from_end=query["latest"])
+        return page._replace(rows=reading.outcomes(self.conversation, page.rows))
+
+
+class Window(ConversationView):
+    @Operation("getWindow", answer=outputs.Window)
+    def get(self, request: Request) -> window.Report:
+        """See how full the model's context window is"""
+        return window.report(self.conversation)
+
+
+class Search(RestView):
+    @Operation("search", query=inputs.SearchQuery, answer=outputs.Hit, is_paged=True)
+    def get(self, request: Request, query: Json) -> Page:
+        """Search the caller's conversations
+
+        Conversations whose name matches come first, then messages, newest first. Case and accents are ignored.
+        """
+        text, contexts = query["q"], reading.contexts(self.scope, **_filters(query))
+        names = Section(search.named(contexts, text), time="updated_at")
+        page = paginate(request, query, names, Section(search.said_in(contexts, text), time="created_at"))
+        return page._replace(rows=[search.hit(row, text) for row in page.rows])
+
+
+class Unknown(RestView):
+    """Refuses in the usual shape a path that no route matches because of what a client put into it."""
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> NoReturn:
+        super().initial(request, *args, **kwargs)
+        raise NotFound("There is nothing at this URL. Start from a conversation's `url`, in which its id is encoded.")
+
+
+def _filters(query: Json) -> Json:
+    return {key: value for key, value in query.items() if key not in ("cursor", "limit", "q")}
