@@ -1,0 +1,206 @@
+"""Removing words from everywhere that we have written them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from django.db.models import F, QuerySet
+from django.views.decorators.debug import sensitive_variables
+
+from a2a_history.conversations import audit, files, fingerprints, labels, moderation, phrases, reading, search, spelling
+from a2a_history.conversations.audit import Action
+from a2a_history.conversations.transactions import write
+from a2a_history.errors import ConversationHeld, InvalidInput, NotFound
+from a2a_history.models import Context, Event, FileBlock, Flag, Message, Task, WindowState
+from a2a_history.stores import ties
+from a2a_history.wire import identity, states
+from a2a_history.wire.parts import REDACTED
+from a2a_history.wire.values import Json, clean_text
+
+_BATCH = 200
+
+
+@dataclass(frozen=True)
+class Change:
+    """What redacting a phrase makes of one message."""
+
+    row: Message
+    content: Json
+    files: dict[str, bytes]
+
+    @property
+    def is_needed(self) -> bool:
+        return self.content is not self.row.payload
+
+
+@sensitive_variables()
+def redact_phrase(context: Context, phrase: str, *, by: Any = None, reason: str = "") -> int:
+    """Mask a phrase throughout a conversation, for good, and count the messages of its transcript that held it.
+
+    Raises `ConversationHeld` under a legal hold.
+    """
+    marks = _fingerprints_of(phrase)
+    reason = phrases.censor_value(audit.checked_reason(reason), marks)
+
+    def work() -> int:
+        redaction = _Redaction(context.pk, marks)
+        holders = set(FileBlock.objects.filter(message__context=context.pk).values_list("message", flat=True))
+        for change in _changes(redaction.context, marks):
+            if change.is_needed:
+                redaction.rewrite(change.row, change.content, change.files)
+            elif change.row.pk in holders:
+                _drop_other_files(change.row)  # Those of an artifact's earlier versions.
+        count = sum(not is_echo for is_echo in redaction.rewritten.values())
+        audit.log(Action.REDACT_PHRASE, redaction.context, by=by, reason=reason, messages=count)
+        redaction.finish(by)
+        return count
+
+    return write(work)
+
+
+@sensitive_variables()
+def redact_message(message: Message, *, by: Any = None, reason: str = "") -> None:
+    """Replace all that a message or artifact holds, files included, for good.
+
+    Raises `ConversationHeld` under a legal hold.
+    """
+
+    def work() -> None:
+        redaction = _Redaction(message.context_id, [])
+        row = redaction.context.messages.filter(pk=message.pk).first()
+        if row is None:
+            raise NotFound("There is no such message.")
+        for copy in _copies(row):
+            if not (copy.is_redacted and copy.text == phrases.MASK):
+                texts = [copy.text, *(part["text"] for part in copy.parts if "text" in part)]
+                redaction.marks += [*fingerprints.of_quotations(texts), *map(fingerprints.of_part, copy.parts)]
+            ids = {key: copy.payload[key] for key in ("messageId", "artifactId", "role") if key in copy.payload}
+            redaction.rewrite(copy, ids | {"parts": [{"text": phrases.MASK}], "metadata": {REDACTED: "whole"}}, {})
+        # There is no telling which of a reason's words came from the message.
+        Flag.objects.filter(message__in=redaction.rewritten).update(reason="")
+        audit.log(Action.REDACT_MESSAGE, redaction.context, by=by, reason=reason, seq=row.seq)
+        redaction.finish(by)
+
+    write(work)
+
+
+@sensitive_variables()
+def rehearse(context: Context, phrase: str) -> Iterator[Change]:
+    """What `redact_phrase` would make of each message. Nothing is written."""
+    return _changes(context, _fingerprints_of(phrase))
+
+
+class _Redaction:
+    """Locks a conversation, takes its rewritten messages, and then clears all that was derived from them."""
+
+    def __init__(self, context_pk: int, marks: list[Json]) -> None:
+        self.context = moderation.locked(context_pk)
+        if self.context.is_held:
+            raise ConversationHeld("This conversation is under legal hold, so nothing in it can be redacted.")
+        self.marks = marks
+        #: Whether each is an echo, by primary key.
+        self.rewritten: dict[int, bool] = {}
+        self._replies: dict[str, str] = {}
+        self._empty_event_log()
+
+    def rewrite(self, row: Message, content: Json, contents: dict[str, bytes]) -> None:
+        self._replies[identity.of_reply(row.payload)] = identity.of_reply(content)
+        self.rewritten[row.pk] = row.is_echo
+        row.is_redacted = True
+        _save(row, content)
+        for sha256 in _hashes(row):
+            files.save(row, sha256, contents[sha256])
+        _drop_other_files(row)
+
+    def finish(self, by: Any) -> None:
+        context = self.context
+        self._censor_tasks()
+        self._settle_flags(by)
+        audit.censor_reasons(context, self.marks)
+        context.compactions.all().delete()
+        WindowState.objects.filter(context=context).update(strategy_state={})
+        ties.forget_contexts([context.pk])
+        search.purge()
+
+        # Derived again rather than censored, because a label may end in the middle of the phrase.
+        shown = reading.transcript(context)
+        title = _first(labels.title_of(row.payload) for row in _rows(shown.filter(is_partial=False)))
+        preview = _first(labels.preview_of(row.payload) for row in _rows(shown, order="-seq"))
+        context.title, context.preview = title, preview
+        context.name = phrases.censor_value(context.name, self.marks)
+        context.revision += 1
+        context.redaction_count += 1
+        context.save(update_fields=["name", "title", "preview", "revision", "redaction_count"])
+
+    def _empty_event_log(self) -> None:
+        """Leaves each task a marker in place of its latest event, which makes a follower who is behind start afresh."""
+        for row in reading.up_to_date(self.context.messages.filter(is_partial=True)):
+            _save(row, row.payload)
+        events = Event.objects.filter(task__in=self.context.tasks.all())
+        events.filter(version__lt=F("task__version")).delete()
+        events.update(payload={"task": {}})
+
+    def _censor_tasks(self) -> None:
+        for task in self.context.tasks.iterator(_BATCH):
+            values = {"metadata": phrases.censor_value(task.metadata, self.marks)}
+            if task.state not in states.TERMINAL:
+                values["redactions"] = task.redactions + self.marks
+                # So that the same reply, given a second way and censored, is still known for an echo.
+                values["replies"] = [[kind, self._replies.get(said, said)] for kind, said in task.replies]
+            if any(getattr(task, name) != value for name, value in values.items()):
+                Task.objects.filter(pk=task.pk).update(**values)
+
+    def _settle_flags(self, by: Any) -> None:
+        for flag in self.context.flags.all():
+            if (reason := phrases.censor_value(flag.reason, self.marks)) != flag.reason:
+                Flag.objects.filter(pk=flag.pk).update(reason=reason)
+            if flag.message_id in self.rewritten and flag.status == Flag.Status.OPEN:
+                moderation.resolve(flag, is_upheld=True, by=by)
+
+
+def _fingerprints_of(phrase: str) -> list[Json]:
+    if not isinstance(phrase, str) or not spelling.folded(phrase):
+        raise InvalidInput("The phrase to redact must have a visible character.")
+    return [fingerprints.of_phrase(clean_text(phrase))]
+
+
+def _changes(context: Context, marks: list[Json]) -> Iterator[Change]:
+    for row in _rows(context.messages.defer("search_text")):
+        contents = {sha256: b"".join(files.read(row, sha256)) for sha256 in _hashes(row)}
+        yield Change(row, phrases.censor(row.payload, marks, contents), contents)
+
+
+def _copies(row: Message) -> list[Message]:
+    """A message and, if it is a reply that the agent gave in several ways, those of them that readers never see."""
+    if row.task_id is None or row.role == Message.Role.USER:
+        return [row]
+    others = Message.objects.filter(task=row.task_id, role=row.role).exclude(pk=row.pk)
+    reply = identity.of_reply(row.payload)
+    others = others if row.is_echo else others.filter(is_echo=True)
+    return [row, *(other for other in _rows(others) if identity.of_reply(other.payload) == reply)]
+
+
+def _rows(rows: QuerySet[Message], order: str = "seq") -> Iterator[Message]:
+    """In batches rather than from a cursor, since the table is written to on the way."""
+    beyond = "seq__gt" if order == "seq" else "seq__lt"
+    rest = rows = rows.order_by(order)
+    while batch := reading.up_to_date(rest[:_BATCH]):
+        yield from batch
+        rest = rows.filter(**{beyond: batch[-1].seq})
+
+
+def _save(row: Message, content: Json) -> None:
+    row.payload, row.search_text = content, "" if row.is_echo else search.search_text_of(content)
+    row.save(update_fields=["payload", "search_text", "version", "is_redacted"])
+
+
+def _hashes(row: Message) -> set[str]:
+    return {part["blob"]["sha256"] for part in row.parts if "blob" in part}
+
+
+def _drop_other_files(row: Message) -> None:
+    row.file_blocks.exclude(sha256__in=_hashes(row)).delete()
+
+
+def _first(texts: Iterable[str]) -> str:
+    return next(filter(None, texts), "")

@@ -1,0 +1,82 @@
+"""An agent that is at work during a redaction still has the words, and may well say them."""
+
+from itertools import count
+
+import pytest
+
+from a2a_history.conversations import record, redact_message, redact_phrase, turns
+from a2a_history.conversations.callers import Caller
+from a2a_history.conversations.reading import transcript
+from a2a_history.models import Task
+from tests.moderation.test_redaction import MARKER, file, texts
+from tests.support import message, task
+from tests.traces import traces
+
+
+class Agent:
+    def __init__(self, user, question):
+        self.task = turns.admit(Caller.of(agent="echo", user=user), message(question)).task
+        self.context, self.batches = self.task.context, count(1)
+
+    def stream(self, *parts):
+        for part in parts:
+            artifact = {"artifactId": "a1", "parts": [{"text": part} if isinstance(part, str) else part]}
+            turns.append(self.task, next(self.batches), [{"artifactUpdate": {"artifact": artifact, "append": True}}])
+
+    def finish(self, text=None, **metadata):
+        event = turns.status_event(self.task, "completed", text and message(text, "agent"))
+        event["statusUpdate"]["metadata"] = metadata
+        turns.append(self.task, next(self.batches), [event])
+
+
+@pytest.mark.parametrize("sent", [0, 8, 14, 30])
+def test_a_stream_does_not_restore_a_phrase_wherever_it_had_got_to(alice, sent):
+    agent, answer = Agent(alice, f"I am {MARKER}"), f"Hello {MARKER}, welcome back"
+    agent.stream(*answer[:sent])
+    redact_phrase(agent.context, MARKER)
+    for character in answer[sent:]:
+        agent.stream(character)
+    assert traces(MARKER) == []
+    agent.finish(answer, customer=MARKER)
+
+    assert traces(MARKER, "qwertzuiop") == []
+    assert texts(agent.context) == ["I am [redacted]", "Hello [redacted], welcome back"]
+    assert Task.objects.get().redactions == []
+
+
+def test_a_stream_that_was_redacted_whole_stays_so_and_is_not_repeated(alice):
+    agent = Agent(alice, "Who?")
+    agent.stream("It is ", MARKER)
+    redact_message(transcript(agent.context).last())
+    agent.stream(", of course")
+    agent.finish(f"It is {MARKER}, of course")
+    assert traces("qwertzuiop") == []
+    assert texts(agent.context) == ["Who?", "[redacted]", "[redacted], of course"]
+
+
+def test_a_short_reply_that_was_redacted_whole_is_not_given_a_second_way(alice):
+    agent = Agent(alice, "Password?")
+    agent.stream("hunter2")
+    redact_message(transcript(agent.context).last())
+    agent.finish("hunter2")
+    assert traces("hunter2") == []
+    assert texts(agent.context) == ["Password?", "[redacted]"]
+
+
+@pytest.mark.xfail(reason="The writer does not yet pass on the bytes of new files.", strict=False)
+def test_a_file_sent_afterwards_loses_the_phrase(alice):
+    agent = Agent(alice, MARKER)
+    redact_phrase(agent.context, MARKER)
+    agent.stream(file(f"Invoice for {MARKER}".encode()))
+    assert traces(MARKER) == []
+
+
+@pytest.mark.parametrize("state", ["working", "input-required", "completed"])
+def test_a_stale_copy_of_the_task_does_not_restore_a_phrase(alice, state):
+    artifact = {"artifactId": "a1", "parts": [{"text": f"For {MARKER}"}]}
+    payload = task(message(MARKER), state=state, artifacts=[artifact], metadata={"who": MARKER})
+    context = record(payload, agent="echo", user=alice)
+    redact_phrase(context, MARKER)
+    record(payload, agent="echo", user=alice)
+    assert traces("qwertzuiop") == []
+    assert texts(context) == ["[redacted]", "For [redacted]"]
