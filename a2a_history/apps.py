@@ -13,6 +13,8 @@ class A2AHistoryConfig(AppConfig):
     default_auto_field = "django.db.models.BigAutoField"
 
     def ready(self) -> None:
+        from a2a_history import checks  # noqa: F401  (It registers them.)
+
         # A proxy sends signals as itself, and a receiver for all senders would slow every deletion in the project.
         for model in apps.get_models():
             _watch_if_user(model)

@@ -71,7 +71,7 @@ class DjangoTaskStore(VersionedTaskStore):
         if not name:
             return self._nobody
         user = await database.run(self.get_user, name) if self.get_user else None
-        return Caller.of(agent=self.agent, user=user, scope=None if user else _scope_of(name))
+        return Caller.of(agent=self.agent, user=user, scope=None if user else scope_of(name))
 
     async def save(
         self,
@@ -119,7 +119,7 @@ class DjangoTaskStore(VersionedTaskStore):
         raise NotImplementedError
 
 
-def _scope_of(name: str) -> str:
+def scope_of(name: str) -> str:
     scope = f"a2a:{name}"
     return scope if len(scope) <= MAX_ID_LENGTH and clean_text(scope) == scope else f"a2a#{digest(name)}"
 

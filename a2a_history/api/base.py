@@ -13,6 +13,7 @@ from rest_framework import authentication, views
 from rest_framework.exceptions import NotAuthenticated
 from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.parsers import BaseParser
+from rest_framework.permissions import AllowAny
 from rest_framework.renderers import BaseRenderer, JSONRenderer
 from rest_framework.request import Request
 from rest_framework.settings import api_settings
@@ -103,6 +104,11 @@ class BaseView(views.APIView):
 
     def get_exception_handler(self) -> Callable[..., Any]:
         return views.exception_handler
+
+
+def is_open() -> bool:
+    """Whether the settings let anonymous callers in."""
+    return all(import_string(path) is AllowAny for path in conf.get().permission_classes)
 
 
 def authentication_classes() -> list[type[authentication.BaseAuthentication]]:

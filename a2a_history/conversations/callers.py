@@ -21,14 +21,18 @@ class Caller:
 
     @classmethod
     def of(cls, *, agent: str, user: Any, scope: str | None = None) -> "Caller":
-        if not isinstance(agent, str) or not AGENT_NAME.fullmatch(agent):
-            raise InvalidInput(f"An agent's name is up to {MAX_AGENT_LENGTH} letters, digits, '_', '-' and '.'.")
-        return cls(agent, checked_scope(scope, user), user if is_saved(user) else None)
+        return cls(checked_agent(agent), checked_scope(scope, user), user if is_saved(user) else None)
 
     @property
     def where(self) -> dict[str, str]:
         """The filter for this caller's conversations or tasks."""
         return {"scope": self.scope, "agent": self.agent}
+
+
+def checked_agent(name: str) -> str:
+    if not isinstance(name, str) or not AGENT_NAME.fullmatch(name):
+        raise InvalidInput(f"An agent's name is up to {MAX_AGENT_LENGTH} letters, digits, '_', '-' and '.'.")
+    return name
 
 
 def checked_scope(scope: str | None, user: Any) -> str:

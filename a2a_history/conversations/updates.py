@@ -22,12 +22,13 @@ def snapshot(task: Task, *, history_length: int | None = None) -> Event:
 
 
 def since(task: Task, version: int) -> list[Event]:
-    """The events after `version` or, where some have been redacted or pruned, the task as it now is."""
+    """The events after `version` or, where they do not tell all that has changed, the task as it now is."""
     latest = Task.objects.filter(pk=task.pk, scope__isnull=False).values_list("version", flat=True).first()
     if latest == version:
         return []
     events = list(Event.objects.filter(task=task.pk, version__gt=version).order_by("version"))
-    if latest and events and latest <= events[-1].version == version + len(events):
+    is_unbroken = latest and events and latest <= events[-1].version == version + len(events)
+    if is_unbroken and not any("task" in event.payload for event in events):
         return events
     try:
         whole = snapshot(task)

@@ -24,9 +24,9 @@ _KINDS = {kind: name for name, kind in _TYPES.items()}
 _EXACT = 2**53
 
 
-def build(kind: type[P], value: Json) -> P:
+def build(kind: type[P], value: Json, *, is_strict: bool = False) -> P:
     try:
-        return json_format.ParseDict(value, kind(), ignore_unknown_fields=True, max_recursion_depth=500)
+        return json_format.ParseDict(value, kind(), ignore_unknown_fields=not is_strict, max_recursion_depth=500)
     except json_format.ParseError as error:
         raise InvalidInput(str(error)) from None
 

@@ -4,15 +4,12 @@ from a2a.server.request_handlers.response_helpers import agent_card_to_dict
 from a2a.types import AgentCard
 from django.conf import settings
 from django.http import HttpRequest
-from django.utils.module_loading import import_string
 from rest_framework import authentication
-from rest_framework.permissions import AllowAny
 
-from a2a_history import conf
 from a2a_history.agents import cards
 from a2a_history.agents.registry import Agent
 from a2a_history.api.authentication import APIKeyAuthentication
-from a2a_history.api.base import authentication_classes
+from a2a_history.api.base import authentication_classes, is_open
 from a2a_history.api.links import link
 from a2a_history.api.rpc.methods import VERSIONS
 from a2a_history.wire import proto
@@ -30,7 +27,7 @@ def render(request: HttpRequest, agent: Agent) -> Json:
 
 def _security() -> Json:
     """Any one of the schemes will do. Those of other authentication classes can be given in `CARD`."""
-    if all(import_string(path) is AllowAny for path in conf.get().permission_classes):
+    if is_open():
         return {}
     schemes = dict(filter(None, map(_scheme, authentication_classes())))
     return {"securitySchemes": schemes, "securityRequirements": [{"schemes": {name: {}}} for name in schemes]}

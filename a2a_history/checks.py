@@ -1,0 +1,138 @@
+"""System checks. docs/settings.md lists them by number."""
+
+import inspect
+from collections.abc import Iterator
+from typing import Any
+
+from a2a.server.agent_execution import AgentExecutor
+from a2a.types import AgentCard
+from django.apps import apps
+from django.contrib.auth import get_user_model
+from django.core import checks
+from django.core.checks import CheckMessage, Error, Warning
+from django.core.exceptions import ImproperlyConfigured
+from django.db import router
+from django.utils.module_loading import import_string
+from rest_framework.authentication import TokenAuthentication
+
+from a2a_history import conf
+from a2a_history.agents import cards, registry
+from a2a_history.api.base import authentication_classes, is_open
+from a2a_history.conversations.callers import checked_agent
+from a2a_history.conversations.transactions import alias
+from a2a_history.errors import InvalidInput
+from a2a_history.stores.default import default_store
+from a2a_history.wire import proto
+
+Messages = Iterator[CheckMessage]
+
+
+@checks.register("a2a_history")
+def check_settings(**kwargs: Any) -> list[CheckMessage]:
+    reader = conf.Reader()
+    reader.settings()
+    # The later checks would only fail on what the first ones have found.
+    unreadable = [*_problems(reader), *_paths(reader)]
+    return unreadable or [*_agents(), *_access(), *_storage()]
+
+
+def _problems(reader: conf.Reader) -> Messages:
+    for problem in reader.problems:
+        yield Error(
+            problem.message, problem.hint, id="a2a_history.E001" if problem.kind == "key" else "a2a_history.E002"
+        )
+
+
+def _paths(reader: conf.Reader) -> Messages:
+    for where, path in reader.paths.items():
+        try:
+            import_string(path)
+        except ImportError as error:
+            hint = "Give a dotted path, such as 'shop.agents.support', and install what its module imports."
+            yield Error(f"{where} is {path!r}, which cannot be imported: {error}", hint, id="a2a_history.E003")
+
+
+def _agents() -> Messages:
+    for name, settings in conf.get().agents.items():
+        where = f"A2A_HISTORY['AGENTS'][{name!r}]"
+        try:
+            checked_agent(name)
+        except InvalidInput as error:
+            yield Error(f"{where} has a name that cannot be in a URL.", str(error), id="a2a_history.E004")
+        if sum(bool(way) for way in (settings.function, settings.executor, settings.url)) > 1:
+            hint = "Keep one of FUNCTION, EXECUTOR and URL."
+            yield Error(f"{where} names more than one way to run.", hint, id="a2a_history.E005")
+        elif mistake := _mistake_in(settings):
+            yield Error(f"{where} cannot be run.", mistake, id="a2a_history.E006")
+        try:
+            proto.build(AgentCard, cards.local(registry.get(name)), is_strict=True)
+        except (InvalidInput, TypeError) as error:
+            hint = f"Give it as the JSON of an A2A 1.0 AgentCard. {error}"
+            yield Error(f"{where}['CARD'] is not an agent card.", hint, id="a2a_history.E007")
+
+
+def _mistake_in(settings: conf.Agent) -> str | None:
+    if settings.url:
+        is_url = settings.url.lower().startswith(("http://", "https://"))
+        return None if is_url else "URL must begin with http:// or https://."
+    if not (path := settings.function or settings.executor):
+        return None
+    found = import_string(path)
+    is_class = isinstance(found, type)
+    is_executor = issubclass(found, AgentExecutor) if is_class else isinstance(found, AgentExecutor)
+    if settings.function and is_executor:
+        return f"{path} is an AgentExecutor, so name it as EXECUTOR."
+    if settings.function:
+        return None if callable(found) else f"FUNCTION must name a function that takes a turn, and {path} is none."
+    if is_executor and not is_class:
+        return None
+    if (is_executor or not is_class) and _takes_no_arguments(found):
+        return None
+    return (
+        "EXECUTOR must name an AgentExecutor, or a class or function that makes one from no arguments. "
+        "Name a function that takes a turn as FUNCTION."
+    )
+
+
+def _takes_no_arguments(make: Any) -> bool:
+    try:
+        inspect.signature(make).bind()
+    except TypeError:
+        return False
+    return not inspect.isabstract(make)
+
+
+def _access() -> Messages:
+    if not apps.is_installed("rest_framework"):
+        yield Error("Django REST framework is not installed.", _add("rest_framework"), id="a2a_history.E008")
+    kinds = authentication_classes()
+    uses_tokens = any(issubclass(kind, TokenAuthentication) and kind.model is None for kind in kinds)
+    if uses_tokens and not apps.is_installed("rest_framework.authtoken"):
+        yield Error("API keys have no table.", _add("rest_framework.authtoken"), id="a2a_history.E009")
+    if is_open() and not conf.get().scope:
+        hint = "Set A2A_HISTORY['SCOPE'] to a function that gives each visitor a scope."
+        yield Warning("Anonymous visitors are let in, but have no scope and are refused.", hint, id="a2a_history.W001")
+    if not is_open() and not kinds:
+        hint = "Set A2A_HISTORY['AUTHENTICATION_CLASSES'], or DRF's DEFAULT_AUTHENTICATION_CLASSES."
+        yield Warning("No caller can authenticate.", hint, id="a2a_history.W002")
+
+
+def _storage() -> Messages:
+    models = [*apps.get_app_config("a2a_history").get_models(), get_user_model()]
+    if apart := [model._meta.label for model in models if router.db_for_write(model) != alias()]:
+        hint = "Make DATABASE_ROUTERS write this app's models and the user model to one database."
+        yield Error(f"{', '.join(apart)} are written apart from conversations.", hint, id="a2a_history.E010")
+    if conf.get().redis_cache and not conf.redis_cache():
+        hint = "Name an entry of CACHES whose BACKEND is django_redis.cache.RedisCache."
+        yield Error("A2A_HISTORY['REDIS_CACHE'] is not a django-redis cache.", hint, id="a2a_history.E011")
+    try:
+        default_store()
+    except ImproperlyConfigured as error:
+        yield Error("A2A_HISTORY['STORE'] cannot be made.", str(error), id="a2a_history.E012")
+    if conf.get().limits.id_length > conf.MAX_ID_LENGTH:
+        hint = f"Make it {conf.MAX_ID_LENGTH} or less."
+        yield Error("A2A_HISTORY['LIMITS']['ID_LENGTH'] is more than ids can hold.", hint, id="a2a_history.E013")
+
+
+def _add(app: str) -> str:
+    return f"Add {app!r} to INSTALLED_APPS, and run migrate."

@@ -1,0 +1,79 @@
+import pytest
+from django.core import checks
+
+from project.agents.pizza import Pizza
+
+pytestmark = pytest.mark.once
+
+READY_MADE = Pizza()
+
+
+class NeedsArguments(Pizza):
+    def __init__(self, oven):
+        self.oven = oven
+
+
+class ApartRouter:
+    def db_for_write(self, model, **hints):
+        return "other" if model._meta.app_label == "auth" else None
+
+
+def found():
+    return {message.id.removeprefix("a2a_history."): message for message in checks.run_checks(tags=["a2a_history"])}
+
+
+def agent(**keys):
+    return {"AGENTS": {"a": keys}}
+
+
+@pytest.mark.parametrize(
+    ("setting", "number", "words"),
+    [
+        ({"AGENT": {}}, "E001", "Did you mean 'AGENTS'?"),
+        (agent(function="x"), "E001", "Did you mean 'FUNCTION'?"),
+        ({"RETENTION": {"DELETE_IDLE_DAYS": "30"}}, "E002", "number"),
+        (agent(CHAT_DIALECT="logic"), "E002", "'logic-apps'"),
+        ([], "E002", "dict"),
+        (agent(FUNCTION="project.agents.echo.missing"), "E003", "dotted path"),
+        ({"SCOPE": "nodots"}, "E003", "dotted path"),
+        ({"AGENTS": {"a/b": {}}}, "E004", "letters"),
+        (agent(FUNCTION="project.agents.echo.echo", URL="http://127.0.0.1"), "E005", "Keep one"),
+        (agent(FUNCTION="project.agents.pizza.Pizza"), "E006", "name it as EXECUTOR"),
+        (agent(FUNCTION="project.agents.orders.MENU"), "E006", "takes a turn"),
+        (agent(EXECUTOR="project.agents.echo.echo"), "E006", "as FUNCTION"),
+        (agent(EXECUTOR="tests.test_checks.NeedsArguments"), "E006", "no arguments"),
+        (agent(URL="127.0.0.1:9000"), "E006", "http://"),
+        (agent(CARD={"descripton": "x"}), "E007", "descripton"),
+        (agent(CARD={"skills": "many"}), "E007", "AgentCard"),
+        ({"REDIS_CACHE": "default"}, "E011", "django_redis"),
+        ({"STORE": {"BACKEND": "floppy"}}, "E012", "'database'"),
+        ({"LIMITS": {"ID_LENGTH": 256}}, "E013", "255"),
+        ({"PERMISSION_CLASSES": []}, "W001", "SCOPE"),
+        ({"AUTHENTICATION_CLASSES": []}, "W002", "AUTHENTICATION_CLASSES"),
+    ],
+)
+def test_a_wrong_setting_says_how_to_fix_it(settings, setting, number, words):
+    settings.A2A_HISTORY = setting
+
+    assert list(found()) == [number]
+    assert words in found()[number].hint
+
+
+@pytest.mark.parametrize(("app", "number"), [("rest_framework", "E008"), ("rest_framework.authtoken", "E009")])
+def test_a_missing_app_is_named(settings, app, number):
+    settings.INSTALLED_APPS = [name for name in settings.INSTALLED_APPS if name != app]
+
+    assert repr(app) in found()[number].hint
+
+
+def test_users_in_another_database_are_refused(settings):
+    settings.DATABASE_ROUTERS = [ApartRouter()]
+
+    assert "auth.User" in found()["E010"].msg
+
+
+@pytest.mark.parametrize("setting", [{}, agent(), agent(EXECUTOR="tests.test_checks.READY_MADE")])
+def test_sound_settings_pass(settings, setting):
+    settings.A2A_HISTORY = setting
+
+    assert found() == {}
