@@ -8,8 +8,9 @@ from rest_framework.authtoken.models import Token
 from rest_framework.test import APIClient
 
 from a2a_history.agents import runs
+from tests import services
 from tests.rpc_client import RPC
-from tests.support import eventually, free_port, missing, running
+from tests.support import eventually, missing
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=50, database=None, suppress_health_check=list(HealthCheck)
@@ -67,14 +68,10 @@ def configure(settings):
 
 
 @pytest.fixture(scope="session")
-def redis_url(tmp_path_factory):
+def redis_url():
     """A Redis server that belongs to this test run."""
-    if not shutil.which("redis-server"):
-        missing("redis-server is not installed")
-    port, folder = free_port(), tmp_path_factory.mktemp("redis")
-    options = ["--bind", "127.0.0.1", "--port", port, "--save", "", "--dir", folder, "--logfile", "redis.log"]
-    with running("redis-server", *options, port=port):
-        yield f"redis://127.0.0.1:{port}/0"
+    with services.Redis() as server:
+        yield server.url
 
 
 @pytest.fixture
