@@ -1,16 +1,16 @@
 """What the routes take: query strings, then bodies."""
 
 from django.core.validators import MaxLengthValidator, MinLengthValidator
-from rest_framework.serializers import BooleanField, ChoiceField, IntegerField
+from rest_framework.serializers import BooleanField, IntegerField
 
-from a2a_history.api.rest.fields import Instant, Serializer, Text
+from a2a_history.api.rest.fields import Choice, Instant, Serializer, Text
 from a2a_history.api.rest.pagination import MAX_LIMIT
 
 _LIMIT = f"How many results a page holds. More than {MAX_LIMIT} counts as {MAX_LIMIT}."
 _ARCHIVED = {"false": False, "true": True, "all": None}
 
 
-class Archived(ChoiceField):
+class Archived(Choice):
     def __init__(self, *, default: str) -> None:
         text = "Whether to take the archived conversations, the others, or all."
         super().__init__(list(_ARCHIVED), source="is_archived", default=default, help_text=text)
@@ -59,7 +59,7 @@ class SearchQuery(PageQuery):
 
 
 class ExportQuery(Serializer):
-    format = ChoiceField(["json", "markdown"], default="json", help_text="Only JSON can be imported again.")
+    format = Choice(["json", "markdown"], default="json", help_text="Only JSON can be imported again.")
 
 
 class ConversationChange(Serializer):

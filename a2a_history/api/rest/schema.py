@@ -10,8 +10,7 @@ from typing import Any
 
 from django.urls import URLPattern
 from drf_spectacular.authentication import SessionScheme
-from drf_spectacular.extensions import OpenApiAuthenticationExtension
-from drf_spectacular.hooks import postprocess_schema_enum_id_removal
+from drf_spectacular.extensions import OpenApiAuthenticationExtension, OpenApiSerializerFieldExtension
 from drf_spectacular.openapi import AutoSchema
 from drf_spectacular.plumbing import ComponentRegistry
 from drf_spectacular.settings import spectacular_settings
@@ -22,7 +21,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from a2a_history.api import authentication
-from a2a_history.api.rest import examples, outputs
+from a2a_history.api.rest import examples, fields, outputs
 from a2a_history.api.rest.base import Operation, RestView
 from a2a_history.wire.values import Json
 
@@ -66,7 +65,7 @@ class Schema(RestView):
             "paths": paths,
             "components": registry.build({}),
         }
-        return Response(postprocess_schema_enum_id_removal(document, None))  # type: ignore[no-untyped-call]
+        return Response(document)
 
 
 class _Inspector(AutoSchema):
@@ -131,7 +130,11 @@ class _Inspector(AutoSchema):
     def _success(self) -> dict[Any, OpenApiResponse]:
         operation = self.operation
         if operation.downloads:
-            return {(200, *operation.downloads): OpenApiResponse(OpenApiTypes.BINARY, "An attachment.")}
+            kinds = {"application/json": OpenApiTypes.OBJECT}
+            return {
+                (200, media): OpenApiResponse(kinds.get(media, OpenApiTypes.BINARY), "An attachment.")
+                for media in operation.downloads
+            }
         if operation.answer is None:
             return {204: OpenApiResponse(description="Done.")}
         answer: Any = operation.answer
@@ -148,6 +151,16 @@ class _Inspector(AutoSchema):
 def _page_of(item: Any) -> Any:
     links = {name: serializers.URLField(allow_null=True) for name in ("next", "previous")}
     return inline_serializer(f"{item.__name__}Page", {**links, "results": item(many=True)})
+
+
+class _ChoiceSchema(OpenApiSerializerFieldExtension):  # type: ignore[no-untyped-call]
+    """The default would describe each value by saying it twice."""
+
+    target_class = fields.Choice
+    match_subclasses = True
+
+    def map_serializer_field(self, auto_schema: AutoSchema, direction: Any) -> Json:
+        return {"type": "string", "enum": [*self.target.choices, *[None] * self.target.allow_null]}
 
 
 class _APIKeyScheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]
