@@ -65,7 +65,7 @@ def test_a_file_in_a_streaming_artifact_is_there_until_the_artifact_is_replaced(
 def test_a_conversation_exports_as_json_or_markdown(api, say, alice):
     say("A pizza, please")
     as_json, as_markdown = api.get(f"{C1}export/"), api.get(f"{C1}export/?format=markdown")
-    assert json.loads(as_json.getvalue())["messages"][0]["parts"] == [{"text": "A pizza, please"}]
+    assert json.loads(as_json.getvalue())["messages"][0]["message"]["parts"] == [{"text": "A pizza, please"}]
     assert "A pizza, please" in as_markdown.getvalue().decode()
     assert as_markdown["Content-Type"] == "text/markdown; charset=utf-8"
     assert as_markdown["Content-Disposition"].endswith('.md"')

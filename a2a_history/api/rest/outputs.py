@@ -21,8 +21,8 @@ from a2a_history.wire.values import Json, digest
 
 class Agent(Serializer):
     name = Text()
-    description = Text()
-    url = URLField(allow_null=True, help_text="Its JSON-RPC endpoint. Null if only its history is here.")
+    description = Text(allow_null=True)
+    url = URLField(allow_null=True, help_text="Its JSON-RPC endpoint. Null if it is not in the settings.")
     cardUrl = URLField(allow_null=True)
     acceptsMessages = BooleanField()
 

@@ -6,6 +6,8 @@ from django.http import HttpResponseNotModified
 from rest_framework.request import Request
 
 from a2a_history import conf, window
+from a2a_history.agents import registry
+from a2a_history.api.links import link
 from a2a_history.api.rest import inputs, outputs
 from a2a_history.api.rest.base import ConversationView, Operation, RestView
 from a2a_history.api.rest.pagination import Page, Section, paginate
@@ -23,17 +25,21 @@ class Agents(RestView):
         Those that are configured, then any others with which the caller has a conversation. It is always one page.
         """
         configured = conf.get().agents
-        names = dict.fromkeys([*configured, *reading.agents(self.scope)])
-        return Page([self._describe(name, configured.get(name)) for name in names])
+        others = [name for name in reading.agents(self.scope) if name not in configured]
+        return Page(
+            [
+                *map(self._describe, map(registry.get, configured)),
+                *({"name": name, "acceptsMessages": False} for name in others),
+            ]
+        )
 
-    def _describe(self, name: str, agent: conf.Agent | None) -> Json:
-        url = self.request.build_absolute_uri(name)
+    def _describe(self, agent: registry.Agent) -> Json:
         return {
-            "name": name,
-            "description": agent.card.get("description", "") if agent else "",
-            "url": agent and url,
-            "cardUrl": agent and f"{url}/.well-known/agent-card.json",
-            "acceptsMessages": bool(agent and (agent.function or agent.executor or agent.url)),
+            "name": agent.name,
+            "description": agent.settings.card.get("description"),
+            "url": link(self.request, "rpc", agent=agent.name),
+            "cardUrl": link(self.request, "card", agent=agent.name),
+            "acceptsMessages": agent.can_answer,
         }
 
 
