@@ -1,0 +1,100 @@
+"""A scope's conversation with one agent: its pointer, and its turns."""
+
+import contextlib
+import uuid
+from collections.abc import AsyncGenerator, Mapping, Sequence
+from typing import Any
+
+from a2a_history.client import address
+from a2a_history.client.exchange import Exchange
+from a2a_history.client.recorder import Recorder
+from a2a_history.client.remote import Remote
+from a2a_history.client.replies import Answer, Reply, Update
+from a2a_history.errors import AgentUnavailable, InvalidInput
+from a2a_history.stores import ContextStore, StoredContext, ties
+from a2a_history.wire import parse, states
+from a2a_history.wire.values import Json
+
+
+class Session:
+    def __init__(
+        self,
+        url: str,
+        scope: str | None,
+        did: str | None,
+        user: Any,
+        agent: str | None,
+        headers: Mapping[str, str],
+        timeout: float,
+        pointers: ContextStore,
+    ) -> None:
+        if not (isinstance(timeout, int | float) and timeout > 0):
+            raise InvalidInput(f"A timeout is a number of seconds above zero, not {timeout!r}.")
+        self._url, self._headers, self._timeout = url, headers, timeout
+        self._pointers, self._key = pointers, address.pointer_key(url, scope=scope, did=did)
+        self.recorder = None if user is None else Recorder(url, user=user, scope=scope, agent=agent)
+        if self.recorder:
+            ties.require_reachable(pointers.store)
+        self.pointer = pointers.get(self._key) or StoredContext()
+
+    def remote(self, card: Json | None = None) -> Remote:
+        return Remote(self._url, self._headers, self._timeout, card)
+
+    async def fetch_card(self) -> Json:
+        async with self.remote() as remote:
+            return await remote.fetch_card()
+
+    def begin(self, content: str | Sequence[Json], card: Json, *, streaming: bool) -> "Turn":
+        parts = [{"text": content}] if isinstance(content, str) else content
+        message = parse.message({"messageId": str(uuid.uuid4()), "role": "user", "parts": parts})
+        if self.recorder and not self.recorder.can_continue(self.pointer.context_id):
+            self.pointer = StoredContext()
+        return Turn(self, message, self.remote(card), streaming=streaming)
+
+    def point_to(self, pointer: StoredContext) -> None:
+        self.pointer = pointer
+        if self.recorder is None:
+            self._pointers.set(self._key, pointer)
+        elif self.recorder.context:
+            self._pointers.set(self._key, pointer, context=self.recorder.context)
+
+    def reset(self) -> None:
+        self.pointer = StoredContext()
+        self._pointers.delete(self._key)
+
+
+class Turn:
+    """`events` waits for the agent and touches no store; the other methods do the opposite."""
+
+    def __init__(self, session: Session, message: Json, remote: Remote, *, streaming: bool) -> None:
+        ids = {"contextId": session.pointer.context_id, "taskId": session.pointer.task_id}
+        self._session, self._message, self._remote = session, message, remote
+        self._exchange = Exchange(remote, {"message": message | ids}, streaming=streaming)
+        self._answer = Answer()
+        self._is_first = True
+
+    async def events(self) -> AsyncGenerator[Json]:
+        async with self._remote, contextlib.aclosing(self._exchange.events()) as events:
+            async for event in events:
+                yield event
+
+    def accept(self, event: Json) -> Update:
+        """Store an event before the caller sees it."""
+        session, exchange = self._session, self._exchange
+        if session.recorder:
+            if self._is_first:
+                session.recorder.open(exchange, self._message)
+            session.recorder.add(exchange, event)
+        pointer = StoredContext(exchange.context_id, exchange.task_id)
+        # Even the same pointer is saved at both ends of a turn, which renews its TTL.
+        if pointer != session.pointer or self._is_first or exchange.state in states.STOPPED:
+            session.point_to(pointer)
+        self._is_first = False
+        return self._answer.add(event)
+
+    def fail(self, error: AgentUnavailable) -> None:
+        if self._session.recorder:
+            self._session.recorder.fail(self._exchange, self._message, str(error))
+
+    def reply(self) -> Reply:
+        return self._answer.reply(self._exchange.context_id, self._exchange.task_id)

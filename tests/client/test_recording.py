@@ -1,0 +1,96 @@
+"""With a user, the client's turns join that user's history."""
+
+import pytest
+from django.contrib.auth.models import AnonymousUser
+
+from a2a_history.client import connect
+from a2a_history.errors import AgentUnavailable, ConversationLocked, InvalidInput, Unsupported
+from a2a_history.models import Context, Message, Task
+from a2a_history.stores import ContextStore, MemoryStore
+from tests.client.remotes import refusal
+from tests.support import message, task
+
+
+def transcript():
+    rows = Message.objects.filter(is_echo=False).order_by("context", "seq")
+    return [row.text for row in rows if row.text]
+
+
+def states():
+    return list(Task.objects.order_by("pk").values_list("state", flat=True))
+
+
+@pytest.mark.parametrize("method", ["send", "stream"])
+def test_each_turn_is_recorded_once_in_one_conversation(any_pizzeria, alice, method):
+    for text in ("pizza", "large", "olive", "count", "bare"):
+        result = getattr(connect(any_pizzeria.url, scope="session:1", user=alice), method)(text)
+        if method == "stream":
+            list(result)
+
+    order = ["pizza", "Size?", "large", "Topping?", "olive", "One large olive pizza."]
+    assert transcript() == [*order, "count", "one two three", "bare", "Just this."]
+    assert states() == ["completed", "completed"]
+    assert list(Context.objects.values_list("user", "scope")) == [(alice.pk, f"user:{alice.pk}")]
+
+
+def test_nothing_is_recorded_without_a_user(pizzeria, db):
+    connect(pizzeria.url, scope="s").send("hello")
+    assert not Context.objects.exists()
+
+
+def test_a_project_with_its_own_scopes_records_in_the_given_one_under_the_agents_name(pizzeria, alice, configure):
+    configure(SCOPE="shop.tenancy.scope_for", AGENTS={"pizzeria": {"URL": pizzeria.url + "/"}})
+    connect(pizzeria.url, scope="tenant:1", user=alice).send("hello")
+    assert list(Context.objects.values_list("scope", "agent")) == [("tenant:1", "pizzeria")]
+
+
+def test_an_agent_that_returns_no_context_id_still_gives_one_conversation(scripted, alice):
+    scripted.answers = [{"message": message(text, "agent")} for text in "ab"]
+    for text in "12":
+        connect(scripted.url, scope="s", user=alice).send(text)
+    assert (transcript(), Context.objects.count()) == (["1", "a", "2", "b"], 1)
+
+
+def test_a_failed_send_keeps_the_message_and_leaves_the_waiting_task(scripted, alice):
+    waiting = task(state="input-required")
+    scripted.answers = [{"task": waiting}, waiting, refusal(-32603)]
+    connection = connect(scripted.url, scope="s", user=alice)
+    connection.send("pizza")
+    with pytest.raises(AgentUnavailable):
+        connection.send("large")
+
+    assert transcript() == ["pizza", "large", "The agent reported an error (InternalError)."]
+    assert (states(), connection.last_task_id) == (["input-required", "failed"], "t1")
+
+
+def test_the_end_of_an_abandoned_stream_is_recorded_at_the_next_turn(scripted, alice):
+    finished = task(reply=message("Late", "agent"))
+    scripted.answers = [[{"task": task(state="working")}], finished, {"task": task(id="t2")}]
+    connection = connect(scripted.url, scope="s", user=alice)
+    next(connection.stream("first"))
+    connection.send("second")
+    assert (transcript(), states()) == (["first", "Late", "second"], ["completed", "completed"])
+
+
+def test_a_locked_conversation_sends_nothing(pizzeria, alice):
+    connection = connect(pizzeria.url, scope="s", user=alice)
+    connection.send("hello")
+    Context.objects.update(is_locked=True)
+    with pytest.raises(ConversationLocked):
+        connection.send("again")
+    assert len(pizzeria.executor.received) == 1
+
+
+def test_an_open_connection_does_not_bring_back_a_deleted_conversation(pizzeria, alice):
+    connection = connect(pizzeria.url, scope="s", user=alice)
+    first = connection.send("pizza")
+    Context.objects.all().delete()
+    assert connection.send("hello").context_id != first.context_id
+    assert transcript() == ["hello", "hello"]
+
+
+def test_a_user_must_be_saved_and_their_pointer_within_erasures_reach(scripted, alice):
+    with pytest.raises(InvalidInput, match="saved user"):
+        connect(scripted.url, scope="s", user=AnonymousUser())
+    with pytest.raises(Unsupported, match="STORE"):
+        connect(scripted.url, scope="s", user=alice, store=ContextStore(MemoryStore()))
