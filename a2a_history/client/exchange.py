@@ -29,10 +29,11 @@ class Exchange:
         self.state: State | None = None
         #: The task that the request named, as the agent had it before this turn.
         self.previous: Json | None = None
+        #: Set at the agent's first word in this turn.
+        self.answered = asyncio.Event()
 
         self._remote, self._request, self._extensions = remote, request, extensions
         self._streaming = streaming and remote.can_stream
-        self._is_answered = False
         self._knows_past = False
         self._status: Json = {}
         self._messages: set[str] = set()
@@ -50,9 +51,9 @@ class Exchange:
             except AgentUnavailable as error:
                 if self.state and isinstance(getattr(error.__cause__, "__cause__", None), httpx.TransportError):
                     break  # A proxy may have cut the stream of a task that goes on.
-                if self._is_answered or not self._drop_refused_id(error):
+                if self.answered.is_set() or not self._drop_refused_id(error):
                     raise
-        if not self._is_answered:
+        if not self.answered.is_set():
             raise AgentUnavailable("The agent ended its stream without an answer.")
         async with contextlib.aclosing(self._poll()) as events:
             async for event in events:
@@ -86,8 +87,8 @@ class Exchange:
     async def _attempt(self) -> AsyncGenerator[Json]:
         ids = {"contextId": self.context_id, "taskId": self.task_id}
         request = self._request | {"message": self._request["message"] | ids}
-        if self.task_id and "configuration" in request:
-            # An immediate answer would show the task as still waiting, which looks like a new question.
+        if (self.task_id or self._streaming) and "configuration" in request:
+            # An immediate answer would show a continued task as still waiting, which looks like a new question.
             request["configuration"] = request["configuration"] | {"returnImmediately": False}
         responses = self._remote.send(request, streaming=self._streaming, extensions=self._extensions)
         opening = None
@@ -112,7 +113,9 @@ class Exchange:
 
     def _is_opening(self, response: Json) -> bool:
         """A stream that continues a task may open with the task as it was, still waiting."""
-        if self._is_answered or not (self._streaming and "task" in response and response["task"]["id"] == self.task_id):
+        if self.answered.is_set() or not (
+            self._streaming and "task" in response and response["task"]["id"] == self.task_id
+        ):
             return False
         status = response["task"]["status"]
         asks_anew = self._knows_past and "message" in status and _identity(status["message"]) not in self._messages
@@ -149,7 +152,7 @@ class Exchange:
             raise AgentUnavailable("The agent's answer is not valid A2A. It speaks of another task.")
         if kind == "message" and body["role"] != "ROLE_AGENT":
             raise AgentUnavailable("The agent's answer is not valid A2A. It is a message in the user's role.")
-        self._is_answered = True
+        self.answered.set()
         self.task_id, self.context_id = task_id or self.task_id, body.get("contextId") or self.context_id
 
         if kind == "message":
@@ -187,7 +190,9 @@ class Exchange:
     def _new_status(self, status: Json, metadata: Json | None = None) -> Iterator[Json]:
         self._status, self.state = status, states.read(status["state"])
         if "message" in status:
-            if (identity := _identity(status["message"])) in self._messages and self.state not in states.STOPPED:
+            identity = _identity(status["message"])
+            is_repeat = identity in self._messages and self.state not in states.STOPPED
+            if is_repeat or status["message"]["role"] == "ROLE_USER":  # Some agents quote the request there.
                 status = {name: value for name, value in status.items() if name != "message"}
             self._messages.add(identity)
         yield {

@@ -2,14 +2,13 @@
 
 import base64
 import functools
-import json
 from collections.abc import AsyncIterator, Mapping
 from typing import Any
 
 import httpx
 
 from a2a_history import conf
-from a2a_history.client import address
+from a2a_history.client import address, fidelity
 from a2a_history.errors import AgentUnavailable
 
 # Loading the certificates takes longer than a short turn does.
@@ -26,7 +25,7 @@ class Http(httpx.AsyncClient):
             follow_redirects=True,
             max_redirects=5,
             headers={"A2A-Version": "1.0", "Accept-Encoding": "identity"},
-            event_hooks={"request": [self._authorize], "response": [self._bound]},
+            event_hooks={"request": [self._authorize], "response": [self._wrap]},
         )
         self._origin = address.origin(url)
         self._credentials = _basic_credentials(url) | dict(headers)
@@ -36,8 +35,7 @@ class Http(httpx.AsyncClient):
         self.bytes_read = 0
 
     def build_request(self, *args: Any, **kwargs: Any) -> httpx.Request:
-        # Protobuf has made 42 into 42.0, which a typed agent may refuse.
-        kwargs["json"] = json.loads(json.dumps(kwargs.get("json")), parse_float=_number)
+        kwargs["json"] = fidelity.restore(kwargs.get("json"))
         return super().build_request(*args, **kwargs)
 
     async def _authorize(self, request: httpx.Request) -> None:
@@ -49,32 +47,39 @@ class Http(httpx.AsyncClient):
             else:
                 request.headers.pop(name, None)
 
-    async def _bound(self, response: httpx.Response) -> None:
-        assert isinstance(response.stream, httpx.AsyncByteStream)
-        response.stream = _Bounded(response.stream, self)
+    async def _wrap(self, response: httpx.Response) -> None:
+        original = httpx.Response(response.status_code, headers=response.headers.copy(), stream=response.stream)
+        response.headers.pop("Content-Encoding", None)
+        response.stream = _Body(original, self)
 
 
-class _Bounded(httpx.AsyncByteStream):
-    def __init__(self, stream: httpx.AsyncByteStream, http: Http) -> None:
-        self._stream, self._http = stream, http
+class _Body(httpx.AsyncByteStream):
+    """A response's bytes: decompressed, bounded, and protected from protobuf a line at a time."""
+
+    def __init__(self, response: httpx.Response, http: Http) -> None:
+        self._response, self._http = response, http
 
     async def __aiter__(self) -> AsyncIterator[bytes]:
         # A task repeats the request beside its answer.
-        limit = 2 * conf.get().limits.request_bytes
-        async for chunk in self._stream:
+        limit, unfinished = 2 * conf.get().limits.request_bytes, bytearray()
+        async for chunk in self._response.aiter_bytes():
             self._http.bytes_read += len(chunk)
             if self._http.bytes_read > limit:
                 raise AgentUnavailable(f"The agent's answer is larger than the limit of {limit} bytes.")
-            yield chunk
+            if end := max(chunk.rfind(b"\n"), chunk.rfind(b"\r")) + 1:
+                yield _protected(unfinished + chunk[:end])
+                unfinished.clear()
+            unfinished += chunk[end:]
+        yield _protected(unfinished)
 
     async def aclose(self) -> None:
-        await self._stream.aclose()
+        await self._response.aclose()
+
+
+def _protected(lines: bytearray) -> bytes:
+    return fidelity.protect_text(lines.decode("utf-8-sig", errors="replace")).encode()
 
 
 def _basic_credentials(url: httpx.URL) -> dict[str, str]:
     token = base64.b64encode(f"{url.username}:{url.password}".encode()).decode()
     return {"Authorization": f"Basic {token}"} if url.userinfo else {}
-
-
-def _number(text: str) -> float:
-    return int(text[:-2]) if text.endswith(".0") else float(text)

@@ -10,11 +10,12 @@ from a2a.client import Client, ClientConfig, ClientFactory
 from a2a.client.card_resolver import parse_agent_card
 from a2a.types import AgentCard, CancelTaskRequest, GetTaskRequest, SendMessageRequest
 from a2a.utils import errors as a2a_errors
+from google.protobuf.message import Message as Protobuf
 
-from a2a_history.client import address
+from a2a_history.client import address, fidelity
 from a2a_history.client.http import Http
 from a2a_history.errors import AgentUnavailable, InvalidInput
-from a2a_history.wire import proto
+from a2a_history.wire import parse, proto
 from a2a_history.wire.values import Json, clean, loads
 
 _BINDINGS = ["JSONRPC", "HTTP+JSON"]
@@ -32,7 +33,7 @@ _REFUSALS = (
 
 class TimedOut(AgentUnavailable):
     def __init__(self, seconds: float) -> None:
-        super().__init__(f"The agent did not answer within {seconds:g} seconds.")
+        super().__init__(f"The agent did not answer within {seconds:g} second{'s' * (seconds != 1)}.")
 
 
 class Remote:
@@ -69,12 +70,13 @@ class Remote:
                     interface.protocol_version = "0.3"
         if not any(interface.protocol_binding in _BINDINGS for interface in card.supported_interfaces):
             raise AgentUnavailable("The agent's card offers neither JSON-RPC nor HTTP+JSON.")
-        return proto.as_json(card)
+        return _as_json(card)
 
     async def send(self, request: Json, *, streaming: bool, extensions: Collection[str] = ()) -> AsyncGenerator[Json]:
         if extensions:
-            self._http.headers["A2A-Extensions"] = ",".join(sorted(extensions))
-        built = proto.build(SendMessageRequest, request)
+            for name in ("A2A-Extensions", "X-A2A-Extensions"):  # In 1.0, and in 0.3.
+                self._http.headers[name] = ",".join(sorted(extensions))
+        built = proto.build(SendMessageRequest, fidelity.protect(request))
         async with self._step():
             responses = self._client(streaming=streaming).send_message(built)
         assert isinstance(responses, AsyncGenerator)
@@ -83,12 +85,13 @@ class Remote:
                 async with self._step():
                     if (response := await anext(responses, None)) is None:
                         return
-                    event = proto.from_event(response)
+                    event = parse.event(_as_json(response))
                 yield event
 
     async def get(self, task_id: str) -> Json:
         async with self._step():
-            task: Json = proto.from_event(await self._client().get_task(GetTaskRequest(id=task_id)))["task"]
+            answer = await self._client().get_task(GetTaskRequest(id=task_id))
+            task: Json = parse.event({"task": _as_json(answer)})["task"]
         return task
 
     async def cancel(self, task_id: str) -> None:
@@ -129,3 +132,8 @@ class Remote:
             return f"The agent reported an error ({type(error).__name__})."
         detail = f" {error}" if isinstance(error, InvalidInput) else ""
         return f"The agent's answer is not valid A2A.{detail}"
+
+
+def _as_json(value: Protobuf) -> Json:
+    result: Json = fidelity.restore(proto.as_json(value))
+    return result

@@ -48,7 +48,7 @@ class Answer:
         else:
             self._state = states.read(body["status"]["state"])
             message = body["status"].get("message")
-            text = self._add_message(message) if message and message["role"] == "ROLE_AGENT" else ""
+            text = self._add_message(message) if message else ""
         return Update(text, self._state.value, event)
 
     def reply(self, context_id: str | None, task_id: str | None) -> Reply:

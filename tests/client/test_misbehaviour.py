@@ -1,5 +1,7 @@
 """Agents that are down, slow, odd or wrong, and where credentials go."""
 
+import gzip
+
 import pytest
 
 from a2a_history.client import connect
@@ -113,3 +115,20 @@ def test_a_password_in_the_url_is_sent_with_every_call(scripted):
     scripted.answers = [{"task": task()}]
     connect(scripted.url.replace("//", "//name:secret@"), scope="s").send("hello")
     assert [seen["Authorization"] for seen in scripted.headers] == ["Basic bmFtZTpzZWNyZXQ="] * 2
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_what_protobuf_would_refuse_or_round_is_read(scripted, compress):
+    parts = '[{"text": "a\\udb8d \u2028\x85 \\"12345678901234567890\\" é"}, {"data": [9007199254740993, 1e22, 0.5]}]'
+    event = f'{{"result": {{"message": {{"messageId": "m", "role": "ROLE_AGENT", "parts": {parts}}}}}, "id": 1}}'
+    body = f"\ufeffdata: {event}\r\n\r\n".encode()
+
+    def answer(http):
+        http.stream([], **({"Content-Encoding": "gzip"} if compress else {}))
+        for byte in gzip.compress(body) if compress else body:
+            http.wfile.write(bytes([byte]))
+
+    scripted.answers = [answer]
+    [update] = connect(scripted.url, scope="s").stream("hello")
+    assert update.text == 'a\ufffd \u2028\x85 "12345678901234567890" é'
+    assert update.event["message"]["parts"][1] == {"data": [9007199254740993, 1e22, 0.5]}
