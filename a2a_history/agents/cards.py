@@ -2,6 +2,8 @@
 
 import json
 
+from a2a_history.agents import threads
+from a2a_history.agents.gateway import remote_card
 from a2a_history.agents.registry import Agent
 from a2a_history.wire.values import Json
 
@@ -12,6 +14,8 @@ def local(agent: Agent) -> Json:
 
 
 def of(agent: Agent) -> Json:
+    if agent.settings.url:
+        return complete(agent, threads.spawn(remote_card(agent.name, agent.settings)).result())
     return local(agent)
 
 

@@ -10,6 +10,7 @@ from django.utils.module_loading import import_string
 
 from a2a_history import conf
 from a2a_history.agents.functions import FunctionExecutor
+from a2a_history.agents.gateway import Gateway
 from a2a_history.agents.threads import per_process
 from a2a_history.errors import NotFound, Unsupported
 
@@ -38,6 +39,8 @@ class Agent:
             found = import_string(self.settings.executor)
             executor: AgentExecutor = found if isinstance(found, AgentExecutor) else found()
             return executor
+        if self.settings.url:
+            return Gateway(self.name, self.settings)
         raise Unsupported(f"The agent {self.name!r} runs elsewhere. Its history is here, but it takes no messages.")
 
 
