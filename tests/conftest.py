@@ -2,6 +2,7 @@ import os
 import shutil
 
 import pytest
+from a2a.server.agent_execution import AgentExecutor
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 from rest_framework.authtoken.models import Token
@@ -9,6 +10,7 @@ from rest_framework.test import APIClient
 
 from a2a_history.agents import runs
 from tests import services
+from tests.agents import scripts
 from tests.rpc_client import RPC
 from tests.support import eventually, missing
 
@@ -55,6 +57,19 @@ def rpc_for(transactional_db, api_for):
 def rpc(rpc_for, alice):
     """Calls the pizza agent as Alice. `rpc.to(name)` calls another."""
     return rpc_for(alice)
+
+
+@pytest.fixture
+def host(rpc, configure, monkeypatch):
+    """Hosts a function or an executor as the agent "bot", and gives Alice's caller for it."""
+
+    def host(agent, **keys):
+        monkeypatch.setattr(scripts, "current", agent)
+        way = "EXECUTOR" if isinstance(agent, AgentExecutor) else "FUNCTION"
+        configure(AGENTS={"bot": {way: "tests.agents.scripts.current"} | keys})
+        return rpc.to("bot")
+
+    return host
 
 
 @pytest.fixture

@@ -83,3 +83,11 @@ def running(*command, port=None, cwd=ROOT, **environment):
 def doc_blocks(page, language="python"):
     """The fenced blocks of a Markdown page, named from the repository's root."""
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), flags=re.MULTILINE | re.DOTALL)
+
+
+def transcript(**where):
+    """The texts of the one conversation that matches."""
+    from a2a_history.conversations import reading
+    from a2a_history.models import Context
+
+    return [entry.text for entry in reading.up_to_date(reading.transcript(Context.objects.get(**where)))]

@@ -84,4 +84,4 @@ def _part(value: Any) -> Json:
         return {"text": clean(str(value))}
     if isinstance(value, Mapping):
         return {"data": clean(value)}
-    raise TypeError(f"An agent function returns or yields a string or a dict, not a {type(value).__name__}.")
+    raise TypeError(f"An agent function returns or yields a string or a dict, not {type(value)}.")

@@ -3,6 +3,7 @@ from typing import Any
 
 from a2a.extensions.common import get_requested_extensions
 from a2a.utils.errors import ContentTypeNotSupportedError, InvalidRequestError, JSONParseError
+from django.core.exceptions import ImproperlyConfigured
 from django.http import HttpResponse, HttpResponseBase
 from django.utils.cache import get_conditional_response, patch_cache_control, set_response_etag
 from django.utils.http import http_date
@@ -58,6 +59,8 @@ class RPCView(_AgentView):
             asked = envelope.read(body)
             method = methods.find(asked.method, headers.get("a2a-version") or request.GET.get("A2A-Version", ""))
             answer = method.answer(Request(request, call, Fields(asked.params, "params")))
+        except ImproperlyConfigured:
+            raise
         except Exception as error:
             if method and method.is_streaming and method.version == "0.3":
                 return envelope.event_stream(request, id, _raising(error))  # Some of its clients read nothing else.
