@@ -149,7 +149,10 @@ class Exchange:
         [(kind, body)] = response.items()
         task_id = body.get("id") or body.get("taskId")
         if self.state and task_id not in (None, self.task_id):
-            raise AgentUnavailable("The agent's answer is not valid A2A. It speaks of another task.")
+            # The JavaScript SDK for 0.3 reports an executor's exception under a task id that it makes up.
+            if kind != "task" or states.read(body["status"]["state"]) != State.FAILED:
+                raise AgentUnavailable("The agent's answer is not valid A2A. It speaks of another task.")
+            task_id = self.task_id
         if kind == "message" and body["role"] != "ROLE_AGENT":
             raise AgentUnavailable("The agent's answer is not valid A2A. It is a message in the user's role.")
         self.answered.set()
@@ -185,7 +188,7 @@ class Exchange:
         for artifact in task.get("artifacts", []):
             known = [part for chunk in self._artifacts.get(artifact["artifactId"], []) for part in chunk["parts"]]
             if parts.joined(known) != parts.joined(artifact["parts"]):
-                yield {"artifactUpdate": {"taskId": task["id"], "artifact": artifact, "lastChunk": is_stopped}}
+                yield {"artifactUpdate": {"taskId": self.task_id, "artifact": artifact, "lastChunk": is_stopped}}
 
     def _new_status(self, status: Json, metadata: Json | None = None) -> Iterator[Json]:
         self._status, self.state = status, states.read(status["state"])
