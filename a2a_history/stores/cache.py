@@ -62,6 +62,13 @@ class Cache:
             self.store.delete(key)
         return len(keys)
 
+    @staticmethod
+    def clear_all(prefix: str = "", *, store: Store | None = None) -> int:
+        """`clear` for every cache in the store, whatever its name."""
+        store = default_store() if store is None else store
+        names = {key.split(":")[1] for key in store.keys("cache:")}
+        return sum(Cache(name, store=store).clear(prefix) for name in names if name)
+
     async def aget(self, key: str, default: Any = None) -> Any:
         return await sync_to_async(self.get)(key, default)
 
@@ -76,6 +83,10 @@ class Cache:
 
     async def aclear(self, prefix: str = "") -> int:
         return await sync_to_async(self.clear)(prefix)
+
+    @staticmethod
+    async def aclear_all(prefix: str = "", *, store: Store | None = None) -> int:
+        return await sync_to_async(Cache.clear_all)(prefix, store=store)
 
     def _key(self, key: str) -> str:
         return f"cache:{self.name}:{key}"

@@ -32,6 +32,13 @@ def test_clearing_touches_one_name_and_one_prefix(store):
     assert store.keys() == ["aletheia:ctx:x", "cache:ab:user:1"]
 
 
+def test_clearing_every_cache_touches_nothing_else(store):
+    store.set("aletheia:ctx:x", {})
+    for name, key in [("a", "user:1"), ("b", "user:1"), ("b", "page:user:1")]:
+        Cache(name).set(key, 1)
+    assert (Cache.clear_all("user:"), async_to_sync(Cache.aclear_all)(), store.keys()) == (2, 1, ["aletheia:ctx:x"])
+
+
 @pytest.mark.once
 def test_entries_last_five_minutes_by_default(redis, configure):
     configure(STORE={"BACKEND": "redis"})
