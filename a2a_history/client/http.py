@@ -2,6 +2,7 @@
 
 import base64
 import functools
+import re
 from collections.abc import AsyncIterator, Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from a2a_history.errors import AgentUnavailable
 
 # Loading the certificates takes longer than a short turn does.
 _ssl_context = functools.cache(httpx.create_ssl_context)
+_HEADER_NAME, _HEADER_VALUE = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII), re.compile(r"[\t -~]*")
 
 
 class Http(httpx.AsyncClient):
@@ -28,7 +30,7 @@ class Http(httpx.AsyncClient):
             event_hooks={"request": [self._authorize], "response": [self._wrap]},
         )
         self._origin = address.origin(url)
-        self._credentials = _basic_credentials(url) | dict(headers)
+        self._credentials = _basic_credentials(url) | _checked(headers)
         #: Whether the latest request went elsewhere, without the credentials.
         self.withheld_credentials = False
         #: Whoever reads events sets this back to zero at each.
@@ -43,7 +45,7 @@ class Http(httpx.AsyncClient):
         self.withheld_credentials = bool(self._credentials) and not is_home
         for name, value in self._credentials.items():
             if is_home:
-                request.headers[name] = str(value)
+                request.headers[name] = value
             else:
                 request.headers.pop(name, None)
 
@@ -78,6 +80,15 @@ class _Body(httpx.AsyncByteStream):
 
 def _protected(lines: bytearray) -> bytes:
     return fidelity.protect_text(lines.decode("utf-8-sig", errors="replace")).encode()
+
+
+def _checked(headers: Mapping[str, str]) -> dict[str, str]:
+    """Or the error would blame the agent, and quote the secret."""
+    stripped = {name: str(value).strip() for name, value in headers.items()}
+    for name, value in stripped.items():
+        if not (_HEADER_NAME.fullmatch(name) and _HEADER_VALUE.fullmatch(value)):
+            raise AgentUnavailable(f"The header {name!r} for the agent holds a character that HTTP does not allow.")
+    return stripped
 
 
 def _basic_credentials(url: httpx.URL) -> dict[str, str]:

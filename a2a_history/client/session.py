@@ -10,6 +10,7 @@ from a2a_history.client.exchange import Exchange
 from a2a_history.client.recorder import Recorder
 from a2a_history.client.remote import Remote
 from a2a_history.client.replies import Answer, Reply, Update
+from a2a_history.conversations.callers import checked_scope
 from a2a_history.errors import AgentUnavailable, InvalidInput
 from a2a_history.stores import ContextStore, StoredContext, ties
 from a2a_history.wire import parse, states
@@ -31,10 +32,11 @@ class Session:
         if not (isinstance(timeout, int | float) and timeout > 0):
             raise InvalidInput(f"A timeout is a number of seconds above zero, not {timeout!r}.")
         self._url, self._headers, self._timeout = url, headers, timeout
-        self._pointers, self._key = pointers, address.pointer_key(url, scope=scope, did=did)
         self.recorder = None if user is None else Recorder(url, user=user, scope=scope, agent=agent)
         if self.recorder:
             ties.require_reachable(pointers.store)
+            scope = scope or checked_scope(None, user)  # Or all users would share one conversation.
+        self._pointers, self._key = pointers, address.pointer_key(url, scope=scope, did=did)
         self.pointer = pointers.get(self._key) or StoredContext()
 
     def remote(self, card: Json | None = None) -> Remote:

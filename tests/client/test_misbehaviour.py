@@ -139,3 +139,11 @@ def test_a_failure_under_a_made_up_task_id_is_this_tasks(scripted):
     connection = connect(scripted.url, scope="s")
     *_, last = connection.stream("hello")
     assert (last.state, last.text, connection.last_task_id) == ("failed", "It broke", "t1")
+
+
+def test_a_header_is_trimmed_and_one_that_cannot_be_sent_is_named_but_not_quoted(scripted):
+    connect(scripted.url, scope="s", headers={"X-Token": "secret\n"})
+    assert scripted.headers[0]["X-Token"] == "secret"
+    for value in ("sec\nret", "sécret"):
+        with pytest.raises(AgentUnavailable, match=r"^The header 'X-Token' for the agent holds a character that HTTP"):
+            connect(scripted.url, scope="s", headers={"X-Token": value})

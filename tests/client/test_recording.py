@@ -94,3 +94,16 @@ def test_a_user_must_be_saved_and_their_pointer_within_erasures_reach(scripted, 
         connect(scripted.url, scope="s", user=AnonymousUser())
     with pytest.raises(Unsupported, match="STORE"):
         connect(scripted.url, scope="s", user=alice, store=ContextStore(MemoryStore()))
+
+
+def test_users_without_a_scope_each_have_their_own_conversation(pizzeria, alice, bob):
+    connect(pizzeria.url, scope=None, user=alice).send("pizza")
+    assert [connect(pizzeria.url, scope=None, user=user).resumed for user in (alice, bob)] == [True, False]
+
+
+def test_a_recorded_conversation_shows_in_rest_to_its_owner_alone(pizzeria, alice, bob, api_for):
+    connect(pizzeria.url, scope="s", user=alice).send("count")
+    [found] = api_for(alice).get("/api/contexts/").json()["results"]
+    messages = api_for(alice).get(found["url"] + "messages/").json()["results"]
+    assert [(item["role"], item["text"]) for item in messages] == [("user", "count"), ("agent", "one two three")]
+    assert api_for(bob).get(found["url"]).status_code == 404
