@@ -2,7 +2,7 @@
 
 import pytest
 
-from a2a_history.conversations import deletion
+from a2a_history.conversations import deletion, redaction
 from a2a_history.models import Context, Message
 from tests.rpc_client import RPCError, state, streamed_text, text, texts
 from tests.support import eventually, message, task
@@ -139,3 +139,13 @@ def test_a_status_that_quotes_the_request_does_not_repeat_it(scripted, gateway_t
     scripted.answers = [[{"task": task(state="submitted", reply=message("hello"))}, {"task": task()}]]
     gateway_to(scripted).send("hello")
     assert transcript() == ["hello"]
+
+
+def test_after_a_redaction_the_agent_is_met_in_a_new_context(pizzeria, gateway_to):
+    gateway = gateway_to(pizzeria)
+    gateway.send("I am Rumpelstiltskin", contextId="mine")
+    redaction.redact_phrase(Context.objects.get(), "Rumpelstiltskin")
+    for word in ("Who am I?", "Sure?"):
+        gateway.send(word, contextId="mine")
+    first, second, third = (item["contextId"] for item in pizzeria.executor.received)
+    assert first != second == third
