@@ -1,0 +1,133 @@
+import contextlib
+import io
+
+import pytest
+from django.contrib.auth import get_user_model
+from django.core.management import CommandError, call_command
+from django.db.models import ProtectedError
+from django.test.utils import isolate_apps
+
+from a2a_history.conversations import deletion, erase, moderation, record, turns
+from a2a_history.conversations.callers import Caller
+from a2a_history.errors import ConversationHeld, InvalidInput
+from a2a_history.models import AuditEntry, Compaction, Context, Flag
+from a2a_history.stores import Cache, ContextStore, StoredContext
+from tests.support import message, task
+from tests.traces import traces
+
+MARKER = "zanzibarquokka"
+
+
+@pytest.fixture
+def history(alice, bob):
+    """Puts the marker wherever a person's words can be. Returns Bob's conversation, which must outlast them."""
+
+    def fill():
+        file = {"raw": "emFuemliYXJxdW9ra2E=", "filename": f"{MARKER}.txt"}
+        artifact = {"artifactId": MARKER, "name": MARKER, "parts": [file, {"data": {MARKER: MARKER}}]}
+        said = task(message(MARKER, id=MARKER), id=MARKER, context=MARKER, state="working", metadata={"k": MARKER})
+        for options in {"agent": "echo"}, {"agent": "retired", "scope": "team"}:
+            context = record(said, user=alice, **options)
+            for append in False, True:
+                record({"taskId": MARKER, "artifact": artifact, "append": append}, user=alice, **options)
+            Compaction.objects.create(context=context, through_seq=1, summary=MARKER, facts=[MARKER])
+            Cache("answers").set(f"{MARKER}{context.pk}", MARKER, context=context)
+            ContextStore().set(f"pointer{context.pk}", StoredContext(MARKER, MARKER), context=context)
+            moderation.flag(context.messages.first(), reason=MARKER)
+        deletion.delete(context)  # Flagged, so it is only hidden.
+        bobs = record(task(message("kept"), id="t2"), agent="retired", user=bob, scope="team")
+        moderation.flag(bobs.messages.get(), reason=MARKER, source="owner", by=alice)
+        return bobs
+
+    return fill
+
+
+def delete_through_a_proxy(user):
+    with isolate_apps("tests"):
+
+        class Customer(get_user_model()):
+            class Meta:
+                app_label, proxy = "tests", True
+
+    Customer.objects.get(pk=user.pk).delete()
+
+
+DOORS = {
+    "python": erase,
+    "command": lambda user: call_command("a2a_erase", "--user", user.username, "--noinput", verbosity=0),
+    "user.delete": lambda user: user.delete(),
+    "queryset.delete": lambda user: type(user).objects.filter(pk=user.pk).delete(),
+    "proxy": delete_through_a_proxy,
+}
+
+
+@pytest.mark.parametrize("door", DOORS.values(), ids=DOORS)
+def test_erasure_leaves_no_trace_in_any_table(history, alice, door):
+    bobs = history()
+    assert len(traces(MARKER)) > 12
+    door(alice)
+    assert traces(MARKER) == []
+    assert list(Context.objects.all()) == [bobs]
+    assert Flag.objects.values_list("context", "raised_by").get() == (bobs.pk, None)
+
+
+def test_erasure_leaves_no_trace_in_redis(history, alice, redis, configure):
+    configure(STORE={"BACKEND": "redis"})
+    history()
+    assert any(place.startswith("redis.") for place in traces(MARKER, redis=redis))
+    erase(alice)
+    assert traces(MARKER, redis=redis) == []
+
+
+def test_deleting_the_user_leaves_not_even_their_name(history, alice):
+    history()
+    alice.delete()
+    assert traces("alice") == []
+
+
+@pytest.mark.parametrize("door", DOORS.values(), ids=DOORS)
+def test_a_hold_blocks_all_of_it_and_says_so(alice, door):
+    contexts = [record(task(message(), id=id, context=id), agent="echo", user=alice) for id in "ab"]
+    moderation.set_held(contexts[1], True)
+    with pytest.raises((ConversationHeld, CommandError, ProtectedError), match="legal hold"):
+        door(alice)
+    assert alice.a2a_contexts.count() == 2
+
+
+def test_erasure_is_audited_and_counted(alice, bob):
+    for id in range(60):
+        record(message(contextId=str(id)), agent="echo", user=alice)
+    assert erase(alice, by=bob, reason="Request 12") == 60
+    entry = AuditEntry.objects.get()
+    assert (entry.action, entry.actor_key, entry.owner_key) == ("erase", str(bob.pk), str(alice.pk))
+    assert (entry.reason, entry.details) == ("Request 12", {"conversations": 60})
+
+
+def test_deleting_a_user_who_never_chatted_adds_no_audit_entry(alice):
+    alice.delete()
+    assert not AuditEntry.objects.exists()
+
+
+def test_erasing_nobody_does_not_erase_what_has_no_owner(db):
+    record(task(message()), agent="echo", user=None, scope="visitor")
+    with pytest.raises(InvalidInput):
+        erase(None)
+    assert Context.objects.exists()
+
+
+def test_a_turn_cannot_write_after_its_user_is_erased(alice):
+    running = turns.admit(Caller.of(agent="echo", user=alice), message(MARKER)).task
+    erase(alice)
+    with pytest.raises(turns.TurnOver):
+        turns.append(running, 1, [turns.status_event(running, "completed", message(MARKER, "agent"))])
+    assert traces(MARKER) == []
+
+
+@pytest.mark.parametrize(("typed", "left"), [("yes\n", 0), ("y\n", 1), ("", 1)])
+def test_the_command_asks_first(alice, monkeypatch, capsys, typed, left):
+    record(task(message()), agent="echo", user=alice)
+    monkeypatch.setattr("sys.stdin", io.StringIO(typed))
+    with pytest.raises(CommandError, match="--noinput") if left else contextlib.nullcontext():
+        call_command("a2a_erase", "--user=alice")
+    assert "Erase 1 conversation of alice?" in capsys.readouterr().out
+    assert Context.objects.count() == left
