@@ -1,5 +1,7 @@
 import contextlib
 import io
+import threading
+import time
 
 import pytest
 from django.contrib.auth import get_user_model
@@ -7,12 +9,12 @@ from django.core.management import CommandError, call_command
 from django.db.models import ProtectedError
 from django.test.utils import isolate_apps
 
-from a2a_history.conversations import deletion, erase, moderation, record, turns
-from a2a_history.conversations.callers import Caller
+from a2a_history.agents import runs
+from a2a_history.conversations import deletion, erase, moderation, record
 from a2a_history.errors import ConversationHeld, InvalidInput
-from a2a_history.models import AuditEntry, Compaction, Context, Flag
+from a2a_history.models import Artifact, AuditEntry, Compaction, Context, Flag
 from a2a_history.stores import Cache, ContextStore, StoredContext
-from tests.support import message, task
+from tests.support import eventually, message, task
 from tests.traces import traces
 
 MARKER = "zanzibarquokka"
@@ -85,12 +87,25 @@ def test_deleting_the_user_leaves_not_even_their_name(history, alice):
     assert traces("alice") == []
 
 
-@pytest.mark.parametrize("door", DOORS.values(), ids=DOORS)
-def test_a_hold_blocks_all_of_it_and_says_so(alice, door):
+@pytest.fixture
+def held(alice):
     contexts = [record(task(message(), id=id, context=id), agent="echo", user=alice) for id in "ab"]
     moderation.set_held(contexts[1], True)
-    with pytest.raises((ConversationHeld, CommandError, ProtectedError), match="legal hold"):
-        door(alice)
+    return contexts[1]
+
+
+@pytest.mark.parametrize(("door", "error"), [("python", ConversationHeld), ("command", CommandError)])
+def test_a_hold_blocks_all_of_it_and_says_so(alice, held, door, error):
+    with pytest.raises(error, match=f"Conversation {held.pk} is under a legal hold"):
+        DOORS[door](alice)
+    assert alice.a2a_contexts.count() == 2
+
+
+@pytest.mark.parametrize("door", ["user.delete", "queryset.delete", "proxy"])
+def test_a_hold_keeps_the_user_from_being_deleted(alice, held, door):
+    with pytest.raises(ProtectedError) as refusal:
+        DOORS[door](alice)
+    assert refusal.value.protected_objects == {held}
     assert alice.a2a_contexts.count() == 2
 
 
@@ -115,12 +130,34 @@ def test_erasing_nobody_does_not_erase_what_has_no_owner(db):
     assert Context.objects.exists()
 
 
-def test_a_turn_cannot_write_after_its_user_is_erased(alice):
-    running = turns.admit(Caller.of(agent="echo", user=alice), message(MARKER)).task
-    erase(alice)
-    with pytest.raises(turns.TurnOver):
-        turns.append(running, 1, [turns.status_event(running, "completed", message(MARKER, "agent"))])
+may_go_on, has_stopped = threading.Event(), threading.Event()
+
+
+def talkative(turn):
+    try:
+        yield turn.text
+        may_go_on.wait(20)
+        for _ in range(2000):
+            yield turn.text
+            time.sleep(0.01)
+    except GeneratorExit:
+        has_stopped.set()
+        raise
+
+
+@pytest.mark.parametrize("door", ["python", "user.delete"])
+def test_erasing_during_a_running_turn_stops_it_and_stays_erased(rpc, alice, configure, door):
+    configure(AGENTS={"talkative": {"FUNCTION": f"{__name__}.talkative"}})
+    may_go_on.clear()
+    has_stopped.clear()
+    rpc.to("talkative").start(MARKER)
+    eventually(Artifact.objects.exists)
+    DOORS[door](alice)
+    may_go_on.set()
+    assert has_stopped.wait(15)
+    eventually(lambda: not runs.running)
     assert traces(MARKER) == []
+    assert not Context.objects.exists()
 
 
 @pytest.mark.parametrize(("typed", "left"), [("yes\n", 0), ("y\n", 1), ("", 1)])

@@ -26,6 +26,15 @@ def test_a_user_gets_their_own_conversations_from_every_scope(alice, bob):
     assert [item["contextId"] for item in records(transfer.export_user(alice), "context")] == ["own", "shared"]
 
 
+def test_a_visitor_gets_their_scope_without_its_name_or_its_holds(db):
+    for id in "a", "b":
+        moderation.set_held(record(task(message(), context=id), agent="echo", user=None, scope=f"secret-{id}"), True)
+    export = "".join(transfer.export_scope("secret-a"))
+    assert [item["contextId"] for item in records(export, "context")] == ["a"]
+    assert "secret" not in export
+    assert "isHeld" not in export
+
+
 def test_only_staff_learn_of_holds_and_of_what_is_kept_for_them(alice):
     held, hidden = (record(task(message(), id=id, context=id), agent="echo", user=alice) for id in ("a", "b"))
     moderation.set_held(held, True)

@@ -6,11 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from a2a_history.conversations import deletion, erase, files, moderation, organising, record, retention, turns
+from a2a_history.conversations import deletion, erase, files, moderation, organising, record, redact_message, redact_phrase, retention, turns
 from a2a_history.conversations.callers import Caller
 from a2a_history.models import Context, Message, Task, Tombstone
 from a2a_history.wire import times
 from tests.support import message, task
+from tests.traces import traces
 from tests.transfer.histories import PICTURE, chunk, everything, fill, transcripts
 
 
@@ -83,6 +84,28 @@ def test_an_old_export_does_not_undo_what_has_happened_since(alice, a2a_export, 
     since = everything(alice)
     a2a_import(export)
     assert everything(alice) == since
+
+
+def test_an_old_export_does_not_bring_redacted_words_back(alice, a2a_export, a2a_import):
+    artifact = {"artifactId": "a", "parts": [{"text": "Hello quokkas"}]}
+    said = task(message("quokkas"), message("More quokkas"), artifacts=[artifact], metadata={"who": "quokkas"})
+    context = record(said, agent="elsewhere", user=alice)
+    export = a2a_export()
+    redact_message(context.messages.get(seq=1))
+    redact_phrase(context, "quokkas")
+    a2a_import(export)
+    a2a_import([said])
+    assert traces("quokkas") == []
+
+
+def test_redactions_still_show_after_a_round_trip(history, alice, a2a_export, a2a_import):
+    order = Context.objects.order_by("pk").first()
+    redact_message(order.messages.get(seq=1))
+    redact_phrase(order, "margherita")
+    before, export = everything(alice), a2a_export()
+    erase(alice)
+    a2a_import(export)
+    assert everything(alice) == before
 
 
 def test_a_later_export_brings_an_imported_conversation_up_to_date(alice, a2a_export, a2a_import):

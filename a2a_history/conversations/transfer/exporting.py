@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from django.db.models import QuerySet
 
-from a2a_history.conversations.callers import is_saved
+from a2a_history.conversations.callers import checked_scope, is_saved
 from a2a_history.conversations.paging import pages
 from a2a_history.conversations.transfer import markdown, records
 from a2a_history.conversations.transfer.walking import Walk
@@ -48,6 +48,12 @@ def export_user(user: Any, *, for_staff: bool = False) -> Iterator[str]:
         raise InvalidInput("Only a saved user's history can be exported.")
     owned = Context.objects.filter(user=user.pk)
     return _chunked(_lines(_each(owned if for_staff else owned.exclude(scope=None)), records.header(user), for_staff))
+
+
+def export_scope(scope: str) -> Iterator[str]:
+    """All that a caller with no user sees, as JSON Lines."""
+    visible = Context.objects.filter(scope=checked_scope(scope, None))
+    return _chunked(_lines(_each(visible), records.header(), for_staff=False))
 
 
 def export_contexts(contexts: QuerySet[Context]) -> Iterator[str]:
