@@ -46,7 +46,8 @@ def records(shape: str, messages: int) -> Iterator[dict[str, Any]]:
             "contextId": f"c{number // 10}" if shape == "tasks" else "c",
             "status": {"state": "completed"},
             "history": [
-                {"messageId": f"{role}{number}", "role": role, "parts": [{"text": text()}]} for role in ("user", "agent")
+                {"messageId": f"{role}{number}", "role": role, "parts": [{"text": text()}]}
+                for role in ("user", "agent")
             ],
         }
 

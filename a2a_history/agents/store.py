@@ -12,7 +12,7 @@ from a2a.utils.errors import InvalidRequestError
 
 from a2a_history.agents import database, sdk_errors
 from a2a_history.conf import MAX_ID_LENGTH
-from a2a_history.conversations import documents, files, listing, recording
+from a2a_history.conversations import deletion, documents, files, listing, recording
 from a2a_history.conversations.callers import Caller
 from a2a_history.errors import NotFound
 from a2a_history.models import Task
@@ -116,7 +116,8 @@ class DjangoTaskStore(VersionedTaskStore):
         return proto.build(types.ListTasksResponse, page)
 
     async def delete(self, task_id: str, context: ServerCallContext) -> None:
-        raise NotImplementedError
+        with sdk_errors.translated():
+            await database.run(deletion.delete_task, await self.caller(context), task_id)
 
 
 def scope_of(name: str) -> str:

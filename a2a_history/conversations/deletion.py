@@ -8,7 +8,7 @@ from django.db import transaction
 from django.db.models import F, QuerySet
 
 from a2a_history.conversations import audit, labels, moderation, reading, search, tombstones, turns, wakeups
-from a2a_history.conversations.callers import is_saved
+from a2a_history.conversations.callers import Caller, is_saved
 from a2a_history.conversations.paging import lock_page, pk_pages
 from a2a_history.conversations.transactions import alias, lock, write
 from a2a_history.errors import ConversationHeld, InvalidInput
@@ -43,14 +43,15 @@ def destroy(context: Context) -> None:
     destroy_all(Context.objects.filter(pk=context.pk))
 
 
-def delete_task(task: Task) -> None:
+def delete_task(caller: Caller, task_id: str) -> None:
     """Take one task out of its conversation, and the conversation too if that leaves nothing.
 
-    Raises `ConversationHeld` under a legal hold or an open flag.
+    An unknown task is no error. Raises `ConversationHeld` under a legal hold or an open flag.
     """
+    task = Task.objects.filter(task_id=task_id, **caller.where).first()
 
     def work() -> None:
-        row = turns.locked(task)
+        row = task and turns.locked(task)
         if row is None:
             return
         context = row.context

@@ -76,7 +76,9 @@ def test_a_line_in_a_legacy_code_page_is_refused_rather_than_guessed(a2a_import)
 
 def test_a_broken_item_of_an_indented_array_costs_only_itself(a2a_import):
     outcome = a2a_import(PRETTY.replace('"id": "b",', '"id": "b"'), fails=True)
-    assert outcome.problems == ["line 11, item 2: This is not valid JSON. Expecting ',' delimiter at line 13, column 5."]
+    assert outcome.problems == [
+        "line 11, item 2: This is not valid JSON. Expecting ',' delimiter at line 13, column 5."
+    ]
     assert list(transcripts()) == ["a", "c"]
 
 

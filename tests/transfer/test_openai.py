@@ -50,7 +50,9 @@ def test_the_system_prompt_and_tool_calls_are_kept_as_data(a2a_import):
     assert result == {"data": ids | {"response": {"flight": "SK42"}}, "metadata": {"adk_type": "function_response"}}
 
 
-@pytest.mark.parametrize("text", ['{"to": "OS', "[1, 2]", "Error: no seats", '{"n": NaN}', '{"a":' * 40 + "1" + "}" * 40])
+@pytest.mark.parametrize(
+    "text", ['{"to": "OS', "[1, 2]", "Error: no seats", '{"n": NaN}', '{"a":' * 40 + "1" + "}" * 40]
+)
 def test_arguments_and_results_that_are_no_object_are_kept_as_text(a2a_import, text):
     a2a_import([{"messages": [said("assistant", None, tool_calls=[call(text)]), said("tool", text)]}])
     [called], [result] = stored_parts()

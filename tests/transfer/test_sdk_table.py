@@ -15,9 +15,11 @@ from google.protobuf.json_format import ParseDict
 from sqlalchemy import NullPool
 from sqlalchemy.ext.asyncio import create_async_engine
 
+from a2a_history.agents import DjangoTaskStore
 from a2a_history.conversations import documents, files
 from a2a_history.models import Context, Task
 from a2a_history.wire import v03
+from tests.retention.test_task_deletion import call_by
 from tests.support import database_url, message, task
 from tests.transfer.histories import transcripts
 from tests.transfer.test_tasks import turn
@@ -103,6 +105,17 @@ def test_owners_can_be_matched_to_users(a2a_import, shared, alice, bob):
         "task 't-': It has no owner. Say whos",
     ]
     assert set(Context.objects.values_list("user", "title")) == {(alice.pk, "alice"), (bob.pk, "bob")}
+
+
+@pytest.mark.django_db(transaction=True)
+def test_owners_find_their_own_tasks_in_our_task_store(a2a_import, shared):
+    a2a_import(source=shared, user=None, owners="scopes", scope="a2a-anonymous")
+    store = DjangoTaskStore(agent="elsewhere", allow_anonymous=True)
+
+    def can_get(name, task_id):
+        return asyncio.run(store.get(task_id, call_by(name))) is not None
+
+    assert [can_get("carol", "t-carol"), can_get("", "t-"), can_get("carol", "t-bob")] == [True, True, False]
 
 
 def test_a_database_that_is_not_there_is_not_made(a2a_import, url, path):

@@ -61,7 +61,13 @@ def test_one_indented_task_is_a_file_too(a2a_import):
 def test_a_saved_stream_replays_in_the_order_of_the_file(a2a_import):
     done = {"taskId": "t1", "status": {"state": "completed"}}
     other = task(message("other"), id="t2", context="c2")
-    events = [task(message("Write"), state="working"), chunk("t1", "Roses "), other, chunk("t1", "red", append=True), done]
+    events = [
+        task(message("Write"), state="working"),
+        chunk("t1", "Roses "),
+        other,
+        chunk("t1", "red", append=True),
+        done,
+    ]
     for _ in range(2):
         a2a_import([response(event) for event in events])
         assert transcripts() == {"c1": ["Write", "Roses red"], "c2": ["other"]}

@@ -1,5 +1,11 @@
 """Getting history out, as JSON, JSON Lines or Markdown, and in, from our export, A2A tasks or OpenAI chats."""
 
-from a2a_history.conversations.transfer.exporting import FORMATS, export_context, export_contexts, export_scope, export_user
+from a2a_history.conversations.transfer.exporting import (
+    FORMATS,
+    export_context,
+    export_contexts,
+    export_scope,
+    export_user,
+)
 
 __all__ = ["FORMATS", "export_context", "export_contexts", "export_scope", "export_user"]

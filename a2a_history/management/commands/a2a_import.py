@@ -8,6 +8,7 @@ from typing import Any
 from django.core.management import CommandError, CommandParser
 
 from a2a_history import conf
+from a2a_history.agents.store import scope_of
 from a2a_history.conversations.callers import Caller
 from a2a_history.conversations.transfer import sdk_tables
 from a2a_history.conversations.transfer.batches import Tally
@@ -91,7 +92,7 @@ def _callers(owners: str, target: dict[str, Any]) -> Callable[[str], Caller]:
             return Caller.of(**target)
         if owners == "users":
             return Caller.of(agent=target["agent"], user=find_user(owner))
-        return Caller.of(agent=target["agent"], user=None, scope=f"a2a:{owner}")
+        return Caller.of(agent=target["agent"], user=None, scope=scope_of(owner))
 
     return caller_for
 
