@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from a2a_history.api.rpc import classic
+from a2a_history.api.rpc import classic, logic_apps
 from a2a_history.api.rpc.requests import Request
 from a2a_history.conversations import exchanges, listing, organising, reading
 from a2a_history.conversations.exchanges import Exchange
@@ -20,7 +20,7 @@ class Dialect(Protocol):
     def tasks(self, request: Request, oldest_first: list[Exchange]) -> list[Json]: ...
 
 
-_DIALECTS: dict[str, Dialect] = {"classic": classic}
+_DIALECTS: dict[str, Dialect] = {"classic": classic, "logic-apps": logic_apps}
 
 
 def list_contexts(request: Request) -> list[Json]:

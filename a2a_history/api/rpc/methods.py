@@ -8,7 +8,7 @@ from typing import Any
 from a2a.utils.errors import MethodNotFoundError, VersionNotSupportedError
 
 from a2a_history.agents.hosting import Stream
-from a2a_history.api.rpc import history, protocol
+from a2a_history.api.rpc import history, logic_apps_stream, protocol
 from a2a_history.api.rpc.envelope import Results
 from a2a_history.api.rpc.requests import Request
 from a2a_history.wire import v03
@@ -24,13 +24,16 @@ class Method:
     is_streaming: bool = False
 
 
-def _stream_in_v03(answer: Callable[[Request], Stream]) -> Method:
-    def convert(events: Stream) -> Results:
-        with contextlib.closing(events):
-            for event in events:
-                yield event and v03.event(event)
+def _in_v03(events: Stream) -> Results:
+    with contextlib.closing(events):
+        for event in events:
+            yield event and v03.event(event)
 
-    return Method(lambda request: convert(answer(request)), "0.3", is_streaming=True)
+
+def _stream_message(request: Request) -> Results:
+    events = protocol.send_streaming_message(request)
+    is_logic_apps = request.call.agent.settings.chat_dialect == "logic-apps"
+    return logic_apps_stream.convert(request, events) if is_logic_apps else _in_v03(events)
 
 
 METHODS = {
@@ -46,10 +49,10 @@ METHODS = {
     "ListTaskPushNotificationConfigs": Method(protocol.refuse_push, "1.0"),
     "DeleteTaskPushNotificationConfig": Method(protocol.refuse_push, "1.0"),
     "message/send": Method(lambda request: v03.event(protocol.send_message(request)), "0.3"),
-    "message/stream": _stream_in_v03(protocol.send_streaming_message),
+    "message/stream": Method(_stream_message, "0.3", is_streaming=True),
     "tasks/get": Method(lambda request: v03.task(protocol.get_task(request)), "0.3"),
     "tasks/cancel": Method(lambda request: v03.task(protocol.cancel_task(request)), "0.3"),
-    "tasks/resubscribe": _stream_in_v03(protocol.subscribe_to_task),
+    "tasks/resubscribe": Method(lambda request: _in_v03(protocol.subscribe_to_task(request)), "0.3", is_streaming=True),
     "agent/getAuthenticatedExtendedCard": Method(protocol.refuse_extended_card, "0.3"),
     "tasks/pushNotificationConfig/set": Method(protocol.refuse_push, "0.3"),
     "tasks/pushNotificationConfig/get": Method(protocol.refuse_push, "0.3"),

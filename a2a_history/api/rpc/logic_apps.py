@@ -1,0 +1,120 @@
+"""The chat history methods as Microsoft's Logic Apps chat client reads them. One bad field fails a whole answer."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from urllib.parse import quote
+
+from a2a_history.api.rpc.requests import Request
+from a2a_history.conversations.exchanges import Exchange
+from a2a_history.models import Context, Message
+from a2a_history.wire import parts, v03
+from a2a_history.wire.values import Json
+
+_SECOND = timedelta(seconds=1)
+_EARLIEST, _LATEST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(microsecond=0, tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class _Label:
+    """The id and time under which the client gets an entry."""
+
+    id: str
+    at: datetime
+
+
+def context(request: Request, row: Context, last: Exchange | None) -> Json:
+    result = {
+        "id": row.context_id,
+        "isArchived": row.is_archived,
+        "createdAt": _time(row.created_at),
+        "updatedAt": _time(row.updated_at),
+        "status": "Running",  # Of the workflow. With any other, the client disables renaming.
+    }
+    if name := row.name or row.title:
+        result["name"] = name
+    if last:
+        [task] = tasks(request, [last])
+        result["lastTask"] = task | {"history": task["history"][::-1]}  # The first item is the preview.
+    return result
+
+
+def tasks(request: Request, oldest_first: list[Exchange]) -> list[Json]:
+    labels = _labels(oldest_first)
+    return [_task(request, exchange, labels) for exchange in oldest_first]
+
+
+def message(request: Request, entry: Message, *, context_id: str, task_id: str) -> Json:
+    """A message or artifact as a 0.3 message that has only text and data."""
+    content = request.with_file_urls(entry.payload, context_id)
+    shown = parts.joined(content["parts"]) if entry.kind == Message.Kind.ARTIFACT else content["parts"]
+    return {
+        "kind": "message",
+        "messageId": entry.message_id,
+        "taskId": task_id,
+        "contextId": context_id,
+        "role": entry.role,
+        "parts": [v03.part({"text": _link(part)} if "url" in part else part) for part in shown],
+        "metadata": content.get("metadata", {}) | {"timestamp": _time(entry.created_at)},
+    }
+
+
+def _task(request: Request, exchange: Exchange, labels: dict[int, _Label]) -> Json:
+    context_id = exchange.context.context_id
+
+    def labelled(entry: Message, label: _Label) -> Json:
+        result = message(request, entry, context_id=context_id, task_id=exchange.id)
+        return result | {"messageId": label.id, "metadata": result["metadata"] | {"timestamp": _time(label.at)}}
+
+    history = {entry.seq: labelled(entry, labels[entry.seq]) for entry in exchange.entries}
+    # A status must have a message even before there is a reply.
+    if history:
+        latest = history[(exchange.reply or exchange.entries[-1]).seq]
+    else:
+        latest = labelled(Message(role=Message.Role.AGENT, payload={"parts": []}), _Label(exchange.id, exchange.at))
+    status = {"state": exchange.state, "timestamp": _time(exchange.at), "message": latest}
+    return {
+        "kind": "task",
+        "id": exchange.id,
+        "contextId": context_id,
+        "taskStatus": status,
+        "status": status,
+        "history": list(history.values()),
+    }
+
+
+def _labels(exchanges: list[Exchange]) -> dict[int, _Label]:
+    """By `seq`: distinct ids, and times that the client sorts into the transcript's order.
+
+    It sorts by whole seconds, and breaks a tie by the task's time, the task's place, and then users before agents.
+    An entry that this would move ahead of the one before it is given the next second.
+    """
+    ranked = [
+        (entry, (exchange.at.replace(microsecond=0), place, entry.role != Message.Role.USER))
+        for place, exchange in enumerate(exchanges)
+        for entry in exchange.entries
+    ]
+    labels: dict[int, _Label] = {}
+    taken: set[str] = set()
+    last_at, last_rank = _EARLIEST, (_EARLIEST, 0, False)
+    for entry, rank in sorted(ranked, key=lambda item: item[0].seq):
+        at = max(entry.created_at.replace(microsecond=0), last_at)
+        if at == last_at and rank < last_rank and at < _LATEST:
+            at += _SECOND
+        is_reused = entry.message_id in taken
+        labels[entry.seq] = _Label(f"{entry.message_id}#{entry.seq}" if is_reused else entry.message_id, at)
+        taken.add(entry.message_id)
+        last_at, last_rank = at, rank
+    return labels
+
+
+def _link(file: Json) -> str:
+    """The client renders Markdown, so a file is a link that neither its name nor its URL can break out of."""
+    name = re.sub(r"[\\\[\]<>*`]", r"\\\g<0>", " ".join(file.get("filename", "").split()) or "File")
+    return f"[{name}]({quote(file['url'], safe='%/:?#@!$&+,;=')})"
+
+
+def _time(instant: datetime) -> str:
+    at = instant.astimezone(UTC)
+    period = "AM" if at.hour < 12 else "PM"  # Not strftime's, which follows the locale.
+    return f"{at.month}/{at.day}/{at.year:04} {at.hour % 12 or 12}:{at.minute:02}:{at.second:02} {period}"

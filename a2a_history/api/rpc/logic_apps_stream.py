@@ -1,0 +1,115 @@
+"""`message/stream` as Microsoft's Logic Apps chat client reads it: a task, then whole replies as status updates.
+
+The replies come from the transcript, and the events only say when to look. So however an agent gives a reply, the
+client shows it once, and as it will when the conversation is reopened.
+"""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from a2a_history.agents import database
+from a2a_history.agents.hosting import Stream
+from a2a_history.api.rpc import logic_apps
+from a2a_history.api.rpc.envelope import Results
+from a2a_history.api.rpc.requests import Request
+from a2a_history.conversations import documents, reading, updates
+from a2a_history.errors import NotFound
+from a2a_history.models import Message, Task
+from a2a_history.wire import states, v03
+from a2a_history.wire.states import State
+from a2a_history.wire.values import Json
+
+#: How long the latest reply waits for the turn's end, which is to carry it, before it is sent as progress.
+_HOLD_SECONDS = 2
+
+
+def convert(request: Request, events: Stream) -> Results:
+    turn = None
+    with contextlib.closing(events):
+        for event in events:
+            if event and turn is None:
+                turn = database.call(_Turn.of, request, event)
+                yield from turn.opening()
+            if turn and event and updates.is_last(event):
+                yield from turn.ending(event)
+                return
+            if turn:
+                yield from turn.progress(event)
+            yield None
+
+
+@dataclass
+class _Turn:
+    request: Request
+    task: Task
+    #: How many of the task's entries are of its earlier turns.
+    earlier: int
+    #: The `seq` up to which the client has the transcript.
+    sent: int
+    held_until: float | None = None
+
+    @classmethod
+    def of(cls, request: Request, event: Json) -> "_Turn":
+        tasks = documents.tasks(request.call.caller)
+        if reply := event.get("message"):
+            tasks = tasks.filter(context__context_id=reply["contextId"], messages__message_id=reply["messageId"])
+        else:
+            tasks = tasks.filter(task_id=event["task"]["id"])
+        if (task := tasks.order_by("pk").last()) is None:
+            raise NotFound("There is no such task.")
+        entries = reading.transcript(task.context).filter(task=task)
+        asked = entries.filter(role=Message.Role.USER).values_list("seq", flat=True).last() or 0
+        return cls(request, task, earlier=entries.filter(seq__lt=asked).count(), sent=asked)
+
+    def opening(self) -> Iterator[Json]:
+        # Never a later state, even if the task is in one: the client would hang up without the reply.
+        status = {"state": State.WORKING if self.earlier else State.SUBMITTED}
+        yield {"kind": "task", "id": self.task.task_id, "contextId": self.task.context.context_id, "status": status}
+        # The client knows a bubble by its task and its place in the stream, so the reply of a second turn would
+        # overwrite that of the first. Blank messages, which it counts but does not show, take the used places.
+        for place in range(self.earlier):
+            blank = Message(message_id=f"blank-{place}", role=Message.Role.USER, payload={"parts": [{"text": ""}]})
+            yield self._update(blank)
+
+    def progress(self, event: Json | None) -> Iterator[Json]:
+        is_overdue = self.held_until is not None and time.monotonic() >= self.held_until
+        is_news = event is not None and not _is_midstream(event)
+        if not (is_overdue or is_news):
+            return
+        entries = database.call(self._unsent)
+        is_holding = bool(entries) and not is_overdue
+        self.held_until = time.monotonic() + _HOLD_SECONDS if is_holding else None
+        for entry in entries[:-1] if is_holding else entries:
+            self.sent = entry.seq
+            if not entry.is_partial:  # It takes a new `seq` when it is whole.
+                yield self._update(entry)
+
+    def ending(self, event: Json) -> Iterator[Json]:
+        status = event["statusUpdate"]["status"] if "statusUpdate" in event else {"state": State.COMPLETED}
+        entries = database.call(self._unsent)
+        # With this state the client reads only a message's consent links, so its text has to come beforehand too.
+        wants_consent = states.read(status["state"]) == State.AUTH_REQUIRED
+        yield from map(self._update, entries if wants_consent else entries[:-1])
+        yield self._update(entries[-1] if entries else None, status)
+
+    def _unsent(self) -> list[Message]:
+        replies = reading.transcript(self.task.context).filter(task=self.task, role=Message.Role.AGENT)
+        return list(replies.filter(seq__gt=self.sent))
+
+    def _update(self, entry: Message | None, status: Json | None = None) -> Json:
+        task_id, context_id = self.task.task_id, self.task.context.context_id
+        bare = {key: value for key, value in (status or {"state": State.WORKING}).items() if key != "message"}
+        update = v03.event({"statusUpdate": {"taskId": task_id, "contextId": context_id, "status": bare}})
+        if entry:
+            message = logic_apps.message(self.request, entry, context_id=context_id, task_id=task_id)
+            for part in [part for part in message["parts"] if "text" in part][:-1]:
+                part["text"] += "\n"  # The client puts this between the parts of history, but not of a stream.
+            update["status"]["message"] = message
+        return update
+
+
+def _is_midstream(event: Json) -> bool:
+    update = event.get("artifactUpdate", {})
+    return bool(update.get("append") and not update.get("lastChunk"))
