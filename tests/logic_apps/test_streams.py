@@ -7,7 +7,7 @@ from tests.logic_apps import agents
 from tests.logic_apps.agents import REPLY
 from tests.logic_apps.client import Chat, sidebar
 from tests.rpc_client import RPCError, text
-from tests.support import message
+from tests.support import doc_blocks, message
 
 WAYS = [
     "status message",
@@ -129,3 +129,13 @@ def test_someone_elses_conversation_cannot_be_reopened(chat, rpc_for, bob):
 
     with pytest.raises(RPCError, match="no such conversation"):
         Chat(rpc_for(bob).to("versatile"), chat.id).reopen()
+
+
+def test_the_guides_settings_turn_the_dialect_on(rpc, settings):
+    [block] = doc_blocks("docs/chat-page.md")
+    exec(block, names := {})
+    settings.A2A_HISTORY = names["A2A_HISTORY"]
+
+    chat = Chat(rpc)
+    chat.say("A margherita")
+    assert chat.reopen() == ["A margherita", *chat.bubbles]

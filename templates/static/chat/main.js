@@ -1,0 +1,91 @@
+// Ties the parts together. All that the page knows of where it is lies in its address: ?agent=…&chat=…
+import { rest, routes } from "./api.js";
+import * as composer from "./composer.js";
+import { $, h, showError } from "./dom.js";
+import * as sidebar from "./sidebar.js";
+import { Thread } from "./thread.js";
+
+let agents = [];
+let thread;
+
+async function start() {
+  sidebar.reload();
+  agents = (await rest(routes.agents)).results;
+  $("#agents").replaceChildren(...agents.filter((agent) => agent.acceptsMessages).map(agentChoice));
+  route();
+}
+
+function agentChoice({ name, description }) {
+  const radio = h("input", { type: "radio", name: "agent", value: name, onchange: () => go(`?agent=${name}`) });
+  return h("label", {}, radio, h("strong", {}, name), h("span", { className: "muted" }, description));
+}
+
+function route() {
+  const { agent: name, chat, seq } = Object.fromEntries(new URLSearchParams(location.search));
+  const agent = agents.find((agent) => (name ? agent.name === name : agent.acceptsMessages)) ?? { name };
+  const url = chat ? `${routes.agents}${encodeURIComponent(name)}/contexts/${encodeURIComponent(chat)}/` : null;
+  thread?.close();
+  thread = new Thread(agent, url, (context) => {
+    if (!location.search.includes("chat=")) history.replaceState(null, "", sidebar.addressOf(context));
+    sidebar.update(context);
+    showHeader(context);
+  });
+  for (const radio of $("#agents").querySelectorAll("input")) radio.checked = radio.value === agent.name;
+  $("#error").hidden = true;
+  $("#welcome").hidden = Boolean(url);
+  $("#composer").hidden = !agent.acceptsMessages;
+  $("#text").placeholder = `Message ${agent.name}`;
+  showHeader({ title: url ? "" : "New chat" });
+  if (url) thread.open(Number(seq));
+}
+
+function showHeader({ title, agent, url, isArchived }) {
+  document.title = [title, "A2A History"].filter(Boolean).join(" · ");
+  $("#title").textContent = title;
+  $("#agent").textContent = isArchived ? `${agent} · archived` : agent;
+  $("#agent").hidden = !agent;
+  sidebar.select(url);
+}
+
+function go(address) {
+  history.pushState(null, "", address);
+  showDrawer(false);
+  route();
+}
+
+function newChat() {
+  go(thread?.agent.acceptsMessages ? `?agent=${thread.agent.name}` : location.pathname);
+  $("#text").focus();
+}
+
+function showDrawer(isOpen) {
+  $("#drawer").ariaExpanded = isOpen;
+  if (isOpen) $("#new").focus();
+}
+
+composer.onSubmit((parts) => thread.send(parts));
+sidebar.on("change", (context) => context.url === thread.context?.url && showHeader(context));
+sidebar.on("delete", (context) => context.url === thread.context?.url && newChat());
+
+$("#list").onclick = (event) => {
+  const link = event.target.closest("a");
+  if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  event.preventDefault();
+  go(link.href);
+};
+$("#new").onclick = newChat;
+$("#drawer").onclick = () => showDrawer(true);
+$("#scrim").onclick = () => showDrawer(false);
+$("#stop").onclick = () => thread.stop().catch(showError);
+$("#earlier").onclick = () => thread.showEarlier().catch(showError);
+$("#error button").onclick = () => start().catch(showError);
+addEventListener("popstate", route);
+addEventListener("keydown", (event) => {
+  if (event.key === "Escape") showDrawer(false);
+  if (event.key !== "k" || !(event.ctrlKey || event.metaKey)) return;
+  event.preventDefault();
+  showDrawer(true);
+  $("#search").focus();
+});
+
+start().catch(showError);
