@@ -1,7 +1,7 @@
 """Removing words from everywhere that we have written them."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from django.db.models import F, QuerySet
@@ -18,19 +18,18 @@ from a2a_history.wire.parts import REDACTED
 from a2a_history.wire.values import Json, clean_text
 
 _BATCH = 200
+_EXAMPLES = 20
 
 
-@dataclass(frozen=True)
-class Change:
-    """What redacting a phrase makes of one message."""
+@dataclass
+class Rehearsal:
+    """What redacting a phrase would do."""
 
-    row: Message
-    content: Json
-    files: dict[str, bytes]
-
-    @property
-    def is_needed(self) -> bool:
-        return self.content is not self.row.payload
+    count: int = 0
+    #: The first messages that would change, each with what it would then hold.
+    examples: list[tuple[Message, Json]] = field(default_factory=list)
+    #: Files that would stay, and in which a phrase could be compressed or drawn.
+    opaque_files: int = 0
 
 
 @sensitive_variables()
@@ -45,11 +44,11 @@ def redact_phrase(context: Context, phrase: str, *, by: Any = None, reason: str 
     def work() -> int:
         redaction = _Redaction(context.pk, marks)
         holders = set(FileBlock.objects.filter(message__context=context.pk).values_list("message", flat=True))
-        for change in _changes(redaction.context, marks):
-            if change.is_needed:
-                redaction.rewrite(change.row, change.content, change.files)
-            elif change.row.pk in holders:
-                _drop_other_files(change.row)  # Those of an artifact's earlier versions.
+        for row, content, contents in _censored(redaction.context, marks):
+            if content is not row.payload:
+                redaction.rewrite(row, content, contents)
+            elif row.pk in holders:
+                _drop_other_files(row)  # Those of an artifact's earlier versions.
         count = sum(not is_echo for is_echo in redaction.rewritten.values())
         audit.log(Action.REDACT_PHRASE, redaction.context, by=by, reason=reason, messages=count)
         redaction.finish(by)
@@ -85,9 +84,17 @@ def redact_message(message: Message, *, by: Any = None, reason: str = "") -> Non
 
 
 @sensitive_variables()
-def rehearse(context: Context, phrase: str) -> Iterator[Change]:
-    """What `redact_phrase` would make of each message. Nothing is written."""
-    return _changes(context, _fingerprints_of(phrase))
+def rehearse(context: Context, phrase: str) -> Rehearsal:
+    """Writes nothing."""
+    result = Rehearsal()
+    for row, content, contents in _censored(context, _fingerprints_of(phrase)):
+        if row.is_echo:
+            continue
+        result.opaque_files += sum(phrases.encoding_of(contents[sha256]) is None for sha256 in _hashes(content))
+        if content is not row.payload:
+            result.count += 1
+            result.examples += [(row, content)] if result.count <= _EXAMPLES else []
+    return result
 
 
 class _Redaction:
@@ -108,7 +115,7 @@ class _Redaction:
         self.rewritten[row.pk] = row.is_echo
         row.is_redacted = True
         _save(row, content)
-        for sha256 in _hashes(row):
+        for sha256 in _hashes(row.payload):
             files.save(row, sha256, contents[sha256])
         _drop_other_files(row)
 
@@ -164,10 +171,11 @@ def _fingerprints_of(phrase: str) -> list[Json]:
     return [fingerprints.of_phrase(clean_text(phrase))]
 
 
-def _changes(context: Context, marks: list[Json]) -> Iterator[Change]:
+def _censored(context: Context, marks: list[Json]) -> Iterator[tuple[Message, Json, dict[str, bytes]]]:
+    """Each message, what it holds without the phrases, and the bytes of its files before and after."""
     for row in _rows(context.messages.defer("search_text")):
-        contents = {sha256: b"".join(files.read(row, sha256)) for sha256 in _hashes(row)}
-        yield Change(row, phrases.censor(row.payload, marks, contents), contents)
+        contents = {sha256: b"".join(files.read(row, sha256)) for sha256 in _hashes(row.payload)}
+        yield row, phrases.censor(row.payload, marks, contents), contents
 
 
 def _copies(row: Message) -> list[Message]:
@@ -194,12 +202,12 @@ def _save(row: Message, content: Json) -> None:
     row.save(update_fields=["payload", "search_text", "version", "is_redacted"])
 
 
-def _hashes(row: Message) -> set[str]:
-    return {part["blob"]["sha256"] for part in row.parts if "blob" in part}
+def _hashes(content: Json) -> set[str]:
+    return {part["blob"]["sha256"] for part in content["parts"] if "blob" in part}
 
 
 def _drop_other_files(row: Message) -> None:
-    row.file_blocks.exclude(sha256__in=_hashes(row)).delete()
+    row.file_blocks.exclude(sha256__in=_hashes(row.payload)).delete()
 
 
 def _first(texts: Iterable[str]) -> str:

@@ -137,4 +137,17 @@ class Migration(migrations.Migration):
                 "indexes": [models.Index(fields=["status", "id"], name="a2a_flag_queue")],
             },
         ),
+        migrations.CreateModel(
+            name="Overview",
+            fields=[],
+            options={
+                "verbose_name": "overview",
+                "verbose_name_plural": "overview",
+                "proxy": True,
+                "default_permissions": (),
+                "indexes": [],
+                "constraints": [],
+            },
+            bases=("a2a_history.context",),
+        ),
     ]

@@ -14,7 +14,7 @@ from a2a_history.models.fields import ExactField, InstantField, PayloadField, St
 from a2a_history.models.message import Message
 from a2a_history.wire import times
 
-__all__ = ["AuditEntry", "Flag"]
+__all__ = ["AuditEntry", "Flag", "Overview"]
 
 
 class Flag(models.Model):
@@ -53,6 +53,15 @@ class Flag(models.Model):
 
     def __str__(self) -> str:
         return gettext("Flag %(number)s") % {"number": self.pk}
+
+
+class Overview(Context):
+    """Gives the admin's overview a place in its index and sidebar, which list only models."""
+
+    class Meta:
+        proxy = True
+        verbose_name = verbose_name_plural = _("overview")
+        default_permissions = ()
 
 
 def _refuse(*args: Any, **kwargs: Any) -> NoReturn:

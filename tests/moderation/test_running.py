@@ -1,5 +1,6 @@
 """An agent that is at work during a redaction still has the words, and may well say them."""
 
+import threading
 from itertools import count
 
 import pytest
@@ -7,8 +8,9 @@ import pytest
 from a2a_history.conversations import record, redact_message, redact_phrase, turns
 from a2a_history.conversations.callers import Caller
 from a2a_history.conversations.reading import transcript
-from a2a_history.models import Task
+from a2a_history.models import Context, Task
 from tests.moderation.test_redaction import MARKER, file, texts
+from tests.rpc_client import texts as history_of
 from tests.support import message, task
 from tests.traces import traces
 
@@ -27,6 +29,33 @@ class Agent:
         event = turns.status_event(self.task, "completed", text and message(text, "agent"))
         event["statusUpdate"]["metadata"] = metadata
         turns.append(self.task, next(self.batches), [event])
+
+
+may_go_on = threading.Event()
+
+
+def parrot(turn):
+    yield f"You said {turn.text[:9]}"
+    may_go_on.wait(20)
+    yield from (turn.text[9:], ". Again: ", turn.text)
+
+
+def test_a_hosted_agent_neither_stores_nor_streams_a_phrase_once_it_is_redacted(rpc, configure):
+    configure(AGENTS={"parrot": {"FUNCTION": f"{__name__}.parrot"}})
+    may_go_on.clear()
+    events = rpc.to("parrot").send_streaming(MARKER)
+    task_id = next(events)["task"]["id"]
+    next(event for event in events if "artifactUpdate" in event)
+    context = Context.objects.get()
+
+    redact_phrase(context, MARKER)
+    may_go_on.set()
+
+    rest = str(list(events))
+    assert ("tzuiop" in rest, "Again: [redacted]" in rest) == (False, True)
+    assert texts(context) == ["[redacted]", "You said [redacted]. Again: [redacted]"]
+    assert history_of(rpc.to("parrot").task(task_id))[0] == "[redacted]"
+    assert traces("tzuiop") == []
 
 
 @pytest.mark.parametrize("sent", [0, 8, 14, 30])

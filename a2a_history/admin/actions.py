@@ -1,0 +1,152 @@
+"""Actions on conversations. A conversation's own page posts to the same ones, with a selection of one."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import chain
+from typing import Any
+
+from django.contrib import admin, messages
+from django.contrib.auth import get_user_model
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
+from django.utils.http import content_disposition_header
+from django.utils.translation import gettext, ngettext, ngettext_lazy
+from django.utils.translation import gettext_lazy as _
+
+from a2a_history.admin.acting import apply, confirmation, each, go_back, reason_of
+from a2a_history.admin.base import ReadOnlyAdmin
+from a2a_history.api.streaming import stream
+from a2a_history.conversations import audit, deletion, moderation, transfer
+from a2a_history.conversations.audit import Action
+from a2a_history.conversations.paging import lock_page, pk_pages
+from a2a_history.conversations.transactions import write
+from a2a_history.errors import InvalidInput
+from a2a_history.models import Context
+
+Contexts = QuerySet[Context]
+Answer = HttpResponse | StreamingHttpResponse | None
+
+_CHANGED = ngettext_lazy("%(count)d conversation was changed.", "%(count)d conversations were changed.", "count")
+
+
+def _switch(name: str, description: Any, setter: Callable[..., bool], value: bool) -> Any:
+    def action(model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: Contexts) -> Answer:
+        def act(context: Context) -> bool:
+            return setter(context, value, by=request.user, reason=reason_of(request))
+
+        return apply(model_admin, request, each(contexts), act, _CHANGED)
+
+    action.__name__ = name
+    return admin.action(action, description=description, permissions=["moderate"])
+
+
+archive = _switch("archive", _("Archive"), moderation.set_archived, True)
+restore = _switch("restore", _("Restore from the archive"), moderation.set_archived, False)
+lock = _switch("lock", _("Lock"), moderation.set_locked, True)
+unlock = _switch("unlock", _("Unlock"), moderation.set_locked, False)
+hold = _switch("hold", _("Place a legal hold"), moderation.set_held, True)
+release = _switch("release", _("Release the legal hold"), moderation.set_held, False)
+
+
+@admin.action(description=_("Export as JSON"), permissions=["read"])
+def export_json(model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: Contexts) -> Answer:
+    if len(first := list(contexts[:2])) == 1:
+        chunks = transfer.export_context(first[0], "json", for_staff=True)
+        return _export(model_admin, request, contexts, chunks, f"conversation-{first[0].pk}", "json")
+    return _export(model_admin, request, contexts, transfer.export_contexts(contexts), "conversations", "jsonl")
+
+
+@admin.action(description=_("Export as Markdown"), permissions=["read"])
+def export_markdown(model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: Contexts) -> Answer:
+    documents = (chain(transfer.export_context(context, "markdown"), "\n") for context in each(contexts))
+    name = f"conversation-{first[0].pk}" if len(first := list(contexts[:2])) == 1 else "conversations"
+    return _export(model_admin, request, contexts, chain.from_iterable(documents), name, "markdown")
+
+
+@admin.action(description=_("Export everything of the owner"), permissions=["read"])
+def export_owner(model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: Contexts) -> Answer:
+    if len(owners := list(_owners(contexts)[:2])) != 1:
+        return _refuse(model_admin, request, gettext("Select conversations of exactly one user."))
+    owned = Context.objects.filter(user=owners[0].pk)
+    return _export(model_admin, request, owned, transfer.export_user(owners[0], for_staff=True), "history", "jsonl")
+
+
+@admin.action(description=_("Delete…"), permissions=["delete"])
+def delete_selected(model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: Contexts) -> Answer:
+    """Has the name of Django's own action, which it replaces."""
+    warning = _("These conversations will be deleted for good, with their messages, files and flags.")
+
+    def describe(context: Context) -> str:
+        size = ngettext("%(count)d message", "%(count)d messages", context.message_count)
+        facts = [size % {"count": context.message_count}, context.user and context.user.get_username(), context.agent]
+        facts += [gettext("under legal hold, so it will be kept")] if context.is_held else []
+        title = (context.name or context.title) if model_admin.has_read_permission(request) else ""
+        return f"{context} ({', '.join(map(str, filter(None, facts)))}) {title}"
+
+    if page := confirmation(model_admin, request, contexts, describe, title=_("Delete conversations"), warning=warning):
+        return page
+
+    def destroy(pks: list[int]) -> int:
+        for row in lock_page(free, pks):
+            audit.log(Action.DELETE, row, by=request.user, reason=reason_of(request), messages=row.message_count)
+        return deletion.destroy_all(free.filter(pk__in=pks))
+
+    free = Context.objects.filter(is_held=False)
+    count = sum(write(partial(destroy, pks)) for pks in pk_pages(contexts.select_related(None), 50))
+    if count:
+        done = ngettext("%(count)d conversation was deleted.", "%(count)d conversations were deleted.", count)
+        model_admin.message_user(request, done % {"count": count}, messages.SUCCESS)
+    if held := contexts.filter(is_held=True).count():
+        kept = ngettext(
+            "%(count)d is under legal hold, and was kept.", "%(count)d are under legal hold, and were kept.", held
+        )
+        model_admin.message_user(request, kept % {"count": held}, messages.ERROR)
+    return None
+
+
+@admin.action(description=_("Erase everything of the owner…"), permissions=["delete"])
+def erase_owners(model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: Contexts) -> Answer:
+    owners = _owners(contexts)
+    if not owners.exists():
+        return _refuse(model_admin, request, gettext("None of these conversations belongs to a user."))
+    warning = _("Every conversation of these people, with any agent, will be deleted for good. Their accounts stay.")
+
+    def describe(owner: Any) -> str:
+        count = Context.objects.filter(user=owner.pk).count()
+        size = ngettext("%(count)d conversation", "%(count)d conversations", count) % {"count": count}
+        return f"{owner.get_username()} ({size})"
+
+    if page := confirmation(model_admin, request, owners, describe, title=_("Erase people's history"), warning=warning):
+        return page
+    done = ngettext_lazy(
+        "The history of %(count)d person was erased.", "The history of %(count)d people was erased.", "count"
+    )
+
+    def erase(owner: Any) -> int:
+        return deletion.erase(owner, by=request.user, reason=reason_of(request))
+
+    apply(model_admin, request, list(owners), erase, done)
+    return None  # To the list, since a conversation that the action came from has gone.
+
+
+def _owners(contexts: Contexts) -> QuerySet[Any]:
+    users = get_user_model()._base_manager.using(contexts.db)
+    return users.filter(pk__in=contexts.order_by().values("user")).order_by("pk")
+
+
+def _export(
+    model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: Contexts, chunks: Iterable[str], name: str, format: str
+) -> Answer:
+    try:
+        for context in each(contexts):
+            audit.log(Action.EXPORT, context, by=request.user, reason=reason_of(request), format=format)
+    except InvalidInput as error:
+        return _refuse(model_admin, request, str(error))
+    kind = transfer.FORMATS[format]
+    headers = {"Content-Disposition": content_disposition_header(True, f"{name}.{kind.extension}")}
+    return stream(request, chunks, content_type=kind.content_type, headers=headers)
+
+
+def _refuse(model_admin: ReadOnlyAdmin, request: HttpRequest, why: str) -> Answer:
+    model_admin.message_user(request, why, messages.ERROR)
+    return go_back(model_admin, request)

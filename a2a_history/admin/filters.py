@@ -1,0 +1,114 @@
+"""Narrowing the list of conversations, with no query whose cost grows with the whole table."""
+
+import contextlib
+from datetime import timedelta
+from typing import Any
+
+from django.contrib import admin
+from django.contrib.auth import get_user_model
+from django.core.exceptions import ValidationError
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest
+from django.utils.translation import gettext_lazy as _
+
+from a2a_history import conf
+from a2a_history.admin.base import number
+from a2a_history.conversations import moderation, search
+from a2a_history.models import Context, Message, Task
+from a2a_history.wire import times
+
+#: Up to this many keys are handed to the database as a list, which it answers from an index.
+_FEW = 500
+
+
+class AgentFilter(admin.SimpleListFilter):
+    title = _("agent")
+    parameter_name = "agent"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        # Imported history may name agents that are not in the settings.
+        recent = model_admin.get_queryset(request).order_by("-updated_at").values_list("agent", flat=True)[:_FEW]
+        return [(name, name) for name in sorted({*conf.get().agents, *recent, self.value() or ""} - {""})]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Context]) -> QuerySet[Context]:
+        return queryset.filter(agent=self.value()) if self.value() else queryset
+
+
+class OwnerFilter(admin.SimpleListFilter):
+    """Offers no choice of users. It appears once an owner's name has been clicked."""
+
+    title = _("owner")
+    parameter_name = "owner"
+    _owner: Any = None
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        if not (key := self.value()):
+            return []
+        with contextlib.suppress(ValidationError, ValueError):
+            self._owner = get_user_model()._base_manager.filter(pk=key).first()
+        return [(key, self._owner.get_username() if self._owner else _("Unknown"))]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Context]) -> QuerySet[Context]:
+        return queryset.filter(user=self._owner.pk) if self._owner else queryset.none()
+
+
+class StandingFilter(admin.SimpleListFilter):
+    title = _("standing")
+    parameter_name = "standing"
+    _CHOICES = {
+        "active": (_("Active"), Q(archived_at=None, scope__isnull=False)),
+        "archived": (_("Archived"), Q(archived_at__isnull=False)),
+        "flagged": (_("Flagged"), Q(moderation.HAS_OPEN_FLAGS)),
+        "locked": (_("Locked"), Q(is_locked=True)),
+        "held": (_("Under legal hold"), Q(is_held=True)),
+        "hidden": (_("Deleted by its owner"), Q(scope=None)),
+    }
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        return [(key, label) for key, (label, condition) in self._CHOICES.items()]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Context]) -> QuerySet[Context]:
+        choice = self._CHOICES.get(self.value() or "")
+        return queryset.filter(choice[1]) if choice else queryset
+
+
+class ActivityFilter(admin.SimpleListFilter):
+    title = _("last activity")
+    parameter_name = "days"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        return [("1", _("Past 24 hours")), ("7", _("Past 7 days")), ("30", _("Past 30 days")), ("older", _("Older"))]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Context]) -> QuerySet[Context]:
+        if self.value() == "older":
+            return queryset.filter(updated_at__lt=times.now() - timedelta(days=30))
+        if self.value() in ("1", "7", "30"):
+            return queryset.filter(updated_at__gte=times.now() - timedelta(days=int(self.value() or 0)))
+        return queryset
+
+
+def by_id_or_owner(query: str) -> Q:
+    tasks = Task.objects.filter(task_id=query).values_list("context", flat=True)[:_FEW]
+    return Q(context_id=query) | Q(pk__in=[*tasks, number(query) or 0]) | Q(user__in=users_matching(query))
+
+
+def by_content(query: str) -> Q:
+    holders = search.matching(Message.objects.all(), query).values_list("context", flat=True)
+    first = list(holders[: _FEW + 1])
+    named = search.named(Context.objects.all(), query).values_list("pk", flat=True)
+    return Q(pk__in=set(first) if len(first) <= _FEW else holders) | Q(pk__in=list(named))
+
+
+def users_matching(query: str) -> list[Any]:
+    """The keys of users whose login name or email address is the query or, failing that, starts with it."""
+    if "\0" in query:  # PostgreSQL refuses it in the host's columns, so nobody has it.
+        return []
+    model = get_user_model()
+    wanted = (model.USERNAME_FIELD, model.get_email_field_name())
+    fields = [field for field in model._meta.concrete_fields if field.name in wanted]
+    for lookup in ("iexact", "istartswith"):
+        terms = [(f"{field.name}__{lookup}", query) for field in fields if not field.is_relation]
+        found = model._default_manager.filter(Q(*terms, _connector=Q.OR)).values_list("pk", flat=True)
+        if terms and (keys := list(found[:_FEW])):
+            return keys
+    return []

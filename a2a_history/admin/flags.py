@@ -1,0 +1,125 @@
+"""The review queue."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.contrib import admin
+from django.contrib.admin.views.main import ChangeList
+from django.db.models import QuerySet
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
+from django.utils.html import format_html
+from django.utils.text import Truncator
+from django.utils.translation import gettext_lazy as _
+from django.utils.translation import ngettext_lazy
+
+from a2a_history.admin.acting import apply, confirmation, each, place, reason_of
+from a2a_history.admin.base import ReadOnlyAdmin, badge, may, require
+from a2a_history.conversations import audit, labels, moderation, reading, redaction
+from a2a_history.models import Flag
+from a2a_history.templatetags.a2a_history_admin import when
+
+_RESOLVED = ngettext_lazy("%(count)d flag was resolved.", "%(count)d flags were resolved.", "count")
+
+
+class StatusFilter(admin.SimpleListFilter):
+    """Open flags, unless told otherwise."""
+
+    title = _("status")
+    parameter_name = "status"
+
+    def value(self) -> str:
+        return super().value() or Flag.Status.OPEN
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        return [*((value, label.capitalize()) for value, label in Flag.Status.choices), ("all", _("All"))]
+
+    def choices(self, changelist: Any) -> Iterator[Any]:
+        return iter(list(super().choices(changelist))[1:])  # Django's own "All" would be the default.
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Flag]) -> QuerySet[Flag]:
+        return queryset.filter(status=self.value()) if self.value() in Flag.Status.values else queryset
+
+
+class FlagAdmin(ReadOnlyAdmin):
+    list_display = ["flagged_message", "words", "why", "source", "flagged"]
+    list_display_links = None
+    list_filter = [StatusFilter, "source"]
+    list_select_related = ["context", "message"]
+    ordering = ["pk"]
+    sortable_by = ["flagged"]
+    private_fields = ("reason",)
+    actions = ["dismiss", "uphold", "lock", "redact"]
+
+    def has_view_permission(self, request: HttpRequest, obj: Flag | None = None) -> bool:
+        return may(request, "moderate")
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Flag]:
+        return super().get_queryset(request).defer("message__search_text")
+
+    def get_list_display(self, request: HttpRequest) -> list[Any]:
+        hidden = () if may(request, "read") else ("words", "why")
+        return [name for name in super().get_list_display(request) if name not in hidden]
+
+    def prepare_list(self, request: HttpRequest, listing: ChangeList) -> None:
+        if may(request, "read"):
+            reading.up_to_date(flag.message for flag in listing.result_list)
+            audit.log_reads({flag.context for flag in listing.result_list}, by=request.user, page="review queue")
+
+    def change_view(
+        self, request: HttpRequest, object_id: str, form_url: str = "", extra_context: dict[str, Any] | None = None
+    ) -> HttpResponse:
+        require(request, "moderate")
+        if (flag := self.get_object(request, object_id)) is None:
+            raise Http404
+        return HttpResponseRedirect(place(self, flag.context_id, flag.message.seq))
+
+    @admin.display(description=_("message"))
+    def flagged_message(self, flag: Flag) -> str:
+        link = place(self, flag.context_id, flag.message.seq)
+        status = "" if flag.status == Flag.Status.OPEN else badge(flag.get_status_display())
+        return format_html('<a href="{}">{}</a> {}', link, _name(flag), status)
+
+    @admin.display(description=_("what was said"))
+    def words(self, flag: Flag) -> str:
+        return format_html("<bdi>{}</bdi>", labels.preview_of(flag.message.payload))
+
+    @admin.display(description=_("reason"))
+    def why(self, flag: Flag) -> str:
+        return format_html("<bdi>{}</bdi>", Truncator(flag.reason).chars(160))
+
+    @admin.display(description=_("flagged"), ordering="pk")
+    def flagged(self, flag: Flag) -> str:
+        return when(flag.created_at)
+
+    @admin.action(description=_("Dismiss"), permissions=["moderate"])
+    def dismiss(self, request: HttpRequest, flags: QuerySet[Flag]) -> HttpResponse | None:
+        return apply(self, request, each(flags), lambda flag: _resolve(request, flag, is_upheld=False), _RESOLVED)
+
+    @admin.action(description=_("Mark as acted on"), permissions=["moderate"])
+    def uphold(self, request: HttpRequest, flags: QuerySet[Flag]) -> HttpResponse | None:
+        return apply(self, request, each(flags), lambda flag: _resolve(request, flag, is_upheld=True), _RESOLVED)
+
+    @admin.action(description=_("Lock the conversations"), permissions=["moderate"])
+    def lock(self, request: HttpRequest, flags: QuerySet[Flag]) -> HttpResponse | None:
+        def act(flag: Flag) -> bool:
+            has_locked = moderation.set_locked(flag.context, True, by=request.user, reason=reason_of(request))
+            return _resolve(request, flag, is_upheld=True) or has_locked
+
+        return apply(self, request, each(flags), act, _RESOLVED)
+
+    @admin.action(description=_("Redact the messages…"), permissions=["redact"])
+    def redact(self, request: HttpRequest, flags: QuerySet[Flag]) -> HttpResponse | None:
+        def act(flag: Flag) -> None:
+            redaction.redact_message(flag.message, by=request.user, reason=reason_of(request))
+
+        warning = _("All that these messages hold, files included, will be removed for good.")
+        page = confirmation(self, request, flags, _name, title=_("Redact flagged messages"), warning=warning)
+        return page or apply(self, request, each(flags), act, _RESOLVED)
+
+
+def _name(flag: Flag) -> str:
+    return f"{flag.context}, #{flag.message.seq}"
+
+
+def _resolve(request: HttpRequest, flag: Flag, *, is_upheld: bool) -> bool:
+    return moderation.resolve(flag, is_upheld=is_upheld, by=request.user, reason=reason_of(request))

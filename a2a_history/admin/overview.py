@@ -1,0 +1,74 @@
+"""The overview. Its charts are SVG drawn by attributes alone, which a strict content security policy allows."""
+
+from collections import Counter
+from datetime import date
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse
+from django.urls import URLPattern, path
+from django.utils.translation import gettext_lazy as _
+
+from a2a_history.admin.base import ReadOnlyAdmin, may, number, require
+from a2a_history.conversations import statistics
+from a2a_history.models import Flag
+from a2a_history.wire.states import RUNNING, WAITING, State
+
+_PERIODS = (7, 30, 90)
+#: The label and the states of each outcome, by the name of its colour.
+_OUTCOMES: dict[str, tuple[Any, Any]] = {
+    "completed": (_("Completed"), {State.COMPLETED}),
+    "input-required": (_("Waiting"), WAITING),
+    "working": (_("Running"), RUNNING),
+    "failed": (_("Failed or rejected"), {State.FAILED, State.REJECTED}),
+    "canceled": (_("Canceled or unknown"), {State.CANCELED, State.UNKNOWN}),
+}
+
+
+class OverviewAdmin(ReadOnlyAdmin):
+    def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return may(request)
+
+    def get_urls(self) -> list[URLPattern]:
+        return [path("", self.admin_site.admin_view(self.changelist_view), name="a2a_history_overview_changelist")]
+
+    def changelist_view(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
+        require(request)
+        period = number(request.GET.get("days", ""))
+        days = statistics.last_days(period if period in _PERIODS else 30)
+        flags = statistics.open_flags()
+        return self.render(
+            request,
+            "overview",
+            title=_("Overview"),
+            periods=_PERIODS,
+            days=days,
+            charts=[
+                _columns(_("New conversations a day"), days, statistics.conversations_by_day(days)),
+                _columns(_("Messages a day"), days, statistics.messages_by_day(days)),
+            ],
+            legend={tone: label for tone, (label, states) in _OUTCOMES.items()},
+            agents={agent: _shares(counts) for agent, counts in statistics.outcomes(days).items()},
+            flags=[(source, Flag.Source(source).label, count, oldest) for source, count, oldest in flags],
+            can_review=may(request, "moderate"),
+        )
+
+
+def _columns(title: Any, days: list[date], counts: list[int]) -> dict[str, Any]:
+    """In a box that is one unit wide for each day, and a hundred high."""
+    peak = max(counts)
+    heights = [max(1, round(100 * count / peak)) if count else 0 for count in counts]
+    bars = [
+        {"day": day, "count": count, "x": x, "y": 100 - height, "height": height}
+        for x, (day, count, height) in enumerate(zip(days, counts, heights, strict=True))
+    ]
+    return {"title": title, "total": sum(counts), "peak": peak, "bars": bars}
+
+
+def _shares(counts: Counter[str]) -> dict[str, Any]:
+    """In a box that is one unit wide for each task."""
+    bars, x = [], 0
+    for tone, (label, states) in _OUTCOMES.items():
+        count = sum(counts[state] for state in states)
+        bars.append({"tone": tone, "label": label, "count": count, "x": x})
+        x += count
+    return {"total": x, "bars": bars}
