@@ -38,6 +38,7 @@ class Migration(migrations.Migration):
                         to="a2a_history.context",
                     ),
                 ),
+                ("redaction_count", models.PositiveIntegerField(default=0)),
                 ("expires_at", a2a_history.models.fields.InstantField(null=True)),
             ],
             options={

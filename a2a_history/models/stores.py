@@ -35,6 +35,8 @@ class StoreTie(models.Model):
     #: Null, or pointing at nothing, while the entry is yet to be removed. With a constraint, a late write to a
     #: cache could fail the transaction that deletes its conversation.
     context = models.ForeignKey(Context, on_delete=models.DO_NOTHING, null=True, db_constraint=False, related_name="+")
+    #: The conversation's, as the entry's writer saw it.
+    redaction_count = models.PositiveIntegerField(default=0)
     expires_at = InstantField(null=True)
 
     objects = PrimaryQuerySet.as_manager()

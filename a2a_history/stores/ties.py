@@ -17,7 +17,10 @@ from a2a_history.stores.encoding import decode, encode, expiry, key_digest
 from a2a_history.stores.outages import tolerated
 from a2a_history.wire import times
 
-_HAS_CONTEXT = Exists(Context.objects.filter(pk=OuterRef("context_id")))
+# The conversation has been neither deleted nor redacted since the entry's writer read it.
+_HOLDS = Exists(
+    Context.objects.filter(pk=OuterRef("context_id"), redaction_count=OuterRef("redaction_count"), scope__isnull=False)
+)
 
 
 def require_reachable(store: Store) -> None:
@@ -31,15 +34,16 @@ def require_reachable(store: Store) -> None:
 def set_tied(key: str, value: Any, ttl: float | None, context: Context) -> None:
     """Set a value in the project's store. Its tie comes first, so that no crash leaves the value without one."""
     tie = StoreTie(digest=key_digest(key), key_json=encode(key), context_id=context.pk, expires_at=expiry(ttl))
+    tie.redaction_count = context.redaction_count
     upsert(tie)
     default_store().set(key, value, ttl)
     if not is_tied(key):  # The conversation was deleted or redacted meanwhile.
         default_store().delete(key)
-        StoreTie.objects.filter(~_HAS_CONTEXT, pk=tie.pk).delete()
+        StoreTie.objects.filter(~_HOLDS, pk=tie.pk).delete()
 
 
 def is_tied(key: str) -> bool:
-    return StoreTie.objects.filter(_HAS_CONTEXT, pk=key_digest(key)).exists()
+    return StoreTie.objects.filter(_HOLDS, pk=key_digest(key)).exists()
 
 
 def forget_contexts(pks: Iterable[int]) -> None:
@@ -56,7 +60,7 @@ def forget_user(user_pk: Any) -> None:
 
 def sweep(dry_run: bool = False) -> int:
     """Remove the entries that have expired, and those that an outage kept from being forgotten. Counts both."""
-    store, due, count = default_store(), StoreTie.objects.filter(~_HAS_CONTEXT), 0
+    store, due, count = default_store(), StoreTie.objects.filter(~_HOLDS), 0
     with tolerated(type(store), "sweep", ""):
         count += due.count() if dry_run else _remove(due)
         count += store.sweep(dry_run=dry_run)

@@ -4,10 +4,12 @@ import time
 
 import pytest
 
+from a2a_history.conversations import record
+from a2a_history.conversations.redaction import redact_phrase
 from a2a_history.models import Context, StoreTie
 from a2a_history.stores import Cache, ContextStore, StoredContext, sweep
 from a2a_history.stores.ties import forget_contexts, forget_user
-from tests.support import free_port, running
+from tests.support import free_port, message, running
 
 
 @pytest.fixture
@@ -38,6 +40,14 @@ def test_a_late_write_does_not_outlive_its_conversation(store, context):
     Context.objects.all().delete()
     Cache("a").set("k", "words", context=context)
     assert (store.keys(), StoreTie.objects.count()) == ([], 0)
+
+
+def test_what_was_made_before_a_redaction_is_not_cached_after_it(store, context):
+    record(message("Some words", contextId="c1"), agent="pizza", user=context.user)
+    redact_phrase(Context.objects.get(), "words")
+    Cache("a").set("stale", "words", context=context)
+    Cache("a").set("fresh", "masked", context=Context.objects.get())
+    assert (store.keys(), Cache("a").get("fresh")) == (["cache:a:fresh"], "masked")
 
 
 def test_the_sweep_drops_expired_entries_with_their_ties_but_not_a_renewed_one(store, context):
