@@ -18,6 +18,7 @@ from rest_framework.authentication import TokenAuthentication
 from a2a_history import conf
 from a2a_history.agents import cards, registry
 from a2a_history.api.base import authentication_classes, is_open
+from a2a_history.client import address
 from a2a_history.conversations.callers import checked_agent
 from a2a_history.conversations.transactions import alias
 from a2a_history.errors import InvalidInput
@@ -72,9 +73,11 @@ def _agents() -> Messages:
 
 
 def _mistake_in(settings: conf.Agent) -> str | None:
-    if settings.url:
-        is_url = settings.url.lower().startswith(("http://", "https://"))
-        return None if is_url else "URL must begin with http:// or https://."
+    try:
+        if settings.url:
+            address.parse(settings.url)
+    except InvalidInput as error:
+        return str(error)
     if not (path := settings.function or settings.executor):
         return None
     found = import_string(path)

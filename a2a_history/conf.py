@@ -38,6 +38,8 @@ class Agent:
     headers: Mapping[str, str] = field(default_factory=dict)
     timeout: Duration = 60
     card: Mapping[str, Any] = field(default_factory=dict)
+    #: Without "0.3", the card has only 1.0's fields, which strict validators insist on.
+    versions: Sequence[Literal["1.0", "0.3"]] = ("1.0", "0.3")
     chat_dialect: Literal["classic", "logic-apps"] = "classic"
     #: Keys of `RETENTION`, which replace the project's for this agent.
     retention: Annotated[Mapping[str, Any], Retention] = field(default_factory=dict)

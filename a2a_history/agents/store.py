@@ -12,7 +12,7 @@ from a2a.utils.errors import InvalidRequestError
 
 from a2a_history.agents import database, sdk_errors
 from a2a_history.conf import MAX_ID_LENGTH
-from a2a_history.conversations import deletion, documents, files, listing, recording
+from a2a_history.conversations import deletion, documents, files, listing, recording, updates
 from a2a_history.conversations.callers import Caller
 from a2a_history.errors import NotFound
 from a2a_history.models import Task
@@ -128,10 +128,11 @@ def scope_of(name: str) -> str:
 def _load(caller: Caller, task_id: str) -> StoredTask | None:
     try:
         row = documents.get_task(caller, task_id)
+        whole = updates.snapshot(row)
     except NotFound:
         return None
-    task = proto.build(types.Task, files.inline(documents.of_task(row), row.context_id))
-    return StoredTask(task, Version(row.version, task))
+    task = proto.build(types.Task, files.inline(whole.payload["task"], row.context_id))
+    return StoredTask(task, Version(whole.version, task))
 
 
 def _news(task: types.Task, event: Event | None, prev: types.Task | None, version: TaskVersion) -> list[Json]:

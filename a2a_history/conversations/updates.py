@@ -1,7 +1,7 @@
 """What a task's followers are told: the task at some version, and the events after that."""
 
 from a2a_history.conversations import documents, turns
-from a2a_history.conversations.transactions import write
+from a2a_history.conversations.transactions import lock, write
 from a2a_history.errors import NotFound
 from a2a_history.models import Event, Message, Task
 from a2a_history.wire import states
@@ -10,20 +10,21 @@ from a2a_history.wire.values import Json
 
 
 def snapshot(task: Task, *, history_length: int | None = None) -> Event:
-    """The whole task as an event, read under the lock so that it holds exactly what its version says."""
+    """The whole task as an event, holding exactly what its version says. That takes the lock only if it is moving."""
 
-    def work() -> Event:
-        row = turns.locked(task)
-        if row is None:
-            raise NotFound("There is no such task.")
+    def read(*, is_locked: bool) -> Event:
+        if is_locked:
+            lock(pk=task.context_id)
+        row = _reloaded(task)
         return Event(version=row.version, payload={"task": documents.of_task(row, history_length=history_length)})
 
-    return write(work)
+    whole = read(is_locked=False)
+    return whole if whole.version == _latest_version(task) else write(lambda: read(is_locked=True))
 
 
 def since(task: Task, version: int) -> list[Event]:
     """The events after `version` or, where they do not tell all that has changed, the task as it now is."""
-    latest = Task.objects.filter(pk=task.pk, scope__isnull=False).values_list("version", flat=True).first()
+    latest = _latest_version(task)
     if latest == version:
         return []
     events = list(Event.objects.filter(task=task.pk, version__gt=version).order_by("version"))
@@ -46,10 +47,7 @@ def is_last(event: Json) -> bool:
 
 def outcome(task: Task, *, history_length: int | None = None) -> Json:
     """What a send results in: the task as it now is, or the message that an agent gave instead of a task."""
-    row = Task.objects.filter(pk=task.pk, scope__isnull=False).first()
-    if row is None:
-        raise NotFound("There is no such task.")
-    row.context = task.context
+    row = _reloaded(task)
     document = documents.of_task(row, history_length=history_length)
     return turns.bare(document["status"]["message"]) if row.is_bare else {"task": document}
 
@@ -63,6 +61,18 @@ def last_reply(task: Task) -> Json:
     row = task.messages.filter(role=Message.Role.AGENT).order_by("seq").last()
     reply = turns.agent_message(row.parts if row else [{"text": ""}])
     return {"message": reply | {"contextId": task.context.context_id, "referenceTaskIds": [task.task_id]}}
+
+
+def _reloaded(task: Task) -> Task:
+    row = Task.objects.filter(pk=task.pk, scope__isnull=False).first()
+    if row is None:
+        raise NotFound("There is no such task.")
+    row.context = task.context
+    return row
+
+
+def _latest_version(task: Task) -> int | None:
+    return Task.objects.filter(pk=task.pk, scope__isnull=False).values_list("version", flat=True).first()
 
 
 def _status_update(task: Task, status: Json) -> Json:

@@ -123,7 +123,7 @@ class Writer:
         content = {key: value for key, value in message.items() if key not in ("contextId", "taskId")}
         is_echo = False
         if self._task:
-            content = phrases.censor(content, self.task.redactions)
+            content = phrases.censor(content, self.task.redactions, self.changes.files)
             if is_user:
                 self.task.replies = []
                 self._make_last_task()
@@ -187,13 +187,11 @@ class Writer:
         content = self.changes.content(row)
         if identity.of_artifact(artifact) == identity.of_artifact(content):
             return True
-        return not self.live and (
-            identity.of_artifact(artifact) == row.digest
-            or (is_snapshot and identity.is_beginning_of(artifact, content))
-        )
+        is_older = is_snapshot and identity.is_beginning_of(artifact, content)
+        return is_older or (not self.live and identity.of_artifact(artifact) == row.digest)
 
     def _put_artifact(self, row: Message | None, content: Json, *, original: Json) -> Message:
-        content = phrases.censor(content, self.task.redactions)
+        content = phrases.censor(content, self.task.redactions, self.changes.files)
         self.task.partial_count += row is None or not row.is_partial
         if row is None:
             fields = {"message_id": content["artifactId"], "digest": identity.of_artifact(original)}
@@ -208,7 +206,7 @@ class Writer:
     def _finish_artifact(self, row: Message, content: Json) -> None:
         row.is_partial = False
         self.task.partial_count -= 1
-        self.changes.rewrite(row, phrases.censor(content, self.task.redactions))
+        self.changes.rewrite(row, phrases.censor(content, self.task.redactions, self.changes.files))
         self._set_echo(row, self._is_echo(row.payload, Message.Kind.ARTIFACT))
         self.changes.move_to_end(row)
         if self.task.redactions:

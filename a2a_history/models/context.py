@@ -16,8 +16,7 @@ MAX_AGENT_LENGTH = 100
 def protect_held(collector: Any, field: Any, sub_objs: "models.QuerySet[Context]", using: str) -> None:
     """Refuse to delete a user under legal hold. The rest is erased in batches by a `pre_delete` receiver."""
     if held := list(sub_objs.filter(is_held=True)):
-        message = gettext("This user has conversations under legal hold, and cannot be deleted until it is released.")
-        raise models.ProtectedError(message, set(held))
+        raise models.ProtectedError("This user has conversations under legal hold.", set(held))
 
 
 class Context(models.Model):
@@ -81,6 +80,8 @@ class Context(models.Model):
 
     def __str__(self) -> str:
         # Never the title or a client's id: this string goes into logs that redaction does not reach.
+        if "is_held" not in self.get_deferred_fields() and self.is_held:  # All that a refused deletion shows.
+            return gettext("Conversation %(number)s (legal hold)") % {"number": self.pk}
         return gettext("Conversation %(number)s") % {"number": self.pk}
 
     @property

@@ -92,7 +92,6 @@ def test_a_short_reply_that_was_redacted_whole_is_not_given_a_second_way(alice):
     assert texts(agent.context) == ["Password?", "[redacted]"]
 
 
-@pytest.mark.xfail(reason="The writer does not yet pass on the bytes of new files.", strict=False)
 def test_a_file_sent_afterwards_loses_the_phrase(alice):
     agent = Agent(alice, MARKER)
     redact_phrase(agent.context, MARKER)

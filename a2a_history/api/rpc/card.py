@@ -11,17 +11,18 @@ from a2a_history.agents.registry import Agent
 from a2a_history.api.authentication import APIKeyAuthentication
 from a2a_history.api.base import authentication_classes, is_open
 from a2a_history.api.links import link
-from a2a_history.api.rpc.methods import VERSIONS
 from a2a_history.wire import proto
 from a2a_history.wire.values import Json
 
 
 def render(request: HttpRequest, agent: Agent) -> Json:
-    url = link(request, "rpc", agent=agent.name)
-    interfaces = [{"url": url, "protocolBinding": "JSONRPC", "protocolVersion": version} for version in VERSIONS]
+    url, versions = link(request, "rpc", agent=agent.name), agent.settings.versions
+    interfaces = [{"url": url, "protocolBinding": "JSONRPC", "protocolVersion": version} for version in versions]
     card = agent_card_to_dict(
         proto.build(AgentCard, _security() | cards.of(agent) | {"supportedInterfaces": interfaces})
     )
+    if "0.3" not in versions:
+        return card
     return card | {"protocolVersion": "0.3.0", "capabilities": card["capabilities"] | {"stateTransitionHistory": True}}
 
 

@@ -9,8 +9,8 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from a2a.server.request_handlers.response_helpers import build_error_response
-from a2a.utils.errors import A2AError, InternalError, InvalidRequestError
+from a2a.utils.error_handlers import build_error_details
+from a2a.utils.errors import JSON_RPC_ERROR_CODE_MAP, A2AError, InternalError, InvalidRequestError
 from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
 
 from a2a_history import conf
@@ -61,7 +61,12 @@ def error(id: Id, cause: Exception) -> Json:
     if not isinstance(cause, A2AError):
         logger.error("A JSON-RPC request failed.", exc_info=cause)
         cause = InternalError("The server failed. The details are in its log.")
-    return {"jsonrpc": "2.0", "id": id, "error": build_error_response(None, cause)["error"]}
+    details = {
+        "code": JSON_RPC_ERROR_CODE_MAP.get(type(cause), -32603),
+        "message": str(cause),
+        "data": build_error_details(cause),
+    }
+    return {"jsonrpc": "2.0", "id": id, "error": details}
 
 
 def response(body: Json, status: int = 200) -> HttpResponse:

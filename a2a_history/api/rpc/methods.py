@@ -1,7 +1,7 @@
 """Every JSON-RPC method by name, with the protocol version that it belongs to."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +12,6 @@ from a2a_history.api.rpc import history, logic_apps_stream, protocol
 from a2a_history.api.rpc.envelope import Results
 from a2a_history.api.rpc.requests import Request
 from a2a_history.wire import v03
-
-VERSIONS = ("1.0", "0.3")
 
 
 @dataclass(frozen=True)
@@ -65,14 +63,14 @@ METHODS = {
 }
 
 
-def find(name: str, asked_version: str) -> Method:
+def find(name: str, asked_version: str, versions: Sequence[str]) -> Method:
     """A2A has an empty version mean 0.3, and ignores a patch number."""
     version = ".".join(asked_version.strip().split(".")[:2]) or "0.3"
-    if version not in VERSIONS:
-        raise VersionNotSupportedError(f"This agent speaks A2A {' and '.join(VERSIONS)}.")
-    if name not in METHODS:
+    method = METHODS.get(name)
+    if version not in versions and (asked_version or (method and method.version)):
+        raise VersionNotSupportedError(f"This agent speaks A2A {' and '.join(versions)}. Send an A2A-Version header.")
+    if method is None:
         raise MethodNotFoundError(f"There is no method {name[:100]!r}.")
-    method = METHODS[name]
     if method.version not in (None, version):
         raise VersionNotSupportedError(f"{name} is of A2A {method.version}. Send 'A2A-Version: {method.version}'.")
     return method

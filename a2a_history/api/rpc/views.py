@@ -20,7 +20,7 @@ from a2a_history.errors import HistoryError, InvalidInput, LimitExceeded, NotFou
 from a2a_history.wire.parse import Fields
 
 _CARD_SECONDS = 300
-_STARTED_AT = http_date(time.time())
+_STARTED_AT = int(time.time())
 _STATUSES = {RequestTooLarge: 413, NotFound: 404, TurnFailed: 502}
 
 
@@ -57,7 +57,8 @@ class RPCView(_AgentView):
         id, method = envelope.id_of(body), None
         try:
             asked = envelope.read(body)
-            method = methods.find(asked.method, headers.get("a2a-version") or request.GET.get("A2A-Version", ""))
+            version = headers.get("a2a-version") or request.GET.get("A2A-Version", "")
+            method = methods.find(asked.method, version, call.agent.settings.versions)
             answer = method.answer(Request(request, call, Fields(asked.params, "params")))
         except ImproperlyConfigured:
             raise
@@ -75,11 +76,11 @@ class RPCView(_AgentView):
 class CardView(_AgentView):
     def get(self, request: HttpRequest, agent: str) -> HttpResponseBase:
         response = envelope.response(card.render(request, registry.get(agent)))
-        response["Last-Modified"] = _STARTED_AT
+        response["Last-Modified"] = http_date(_STARTED_AT)
         audience = "public" if conf.get().public_cards else "private"
         patch_cache_control(response, max_age=_CARD_SECONDS, **{audience: True})
         set_response_etag(response)
-        return get_conditional_response(request, response["ETag"], response=response) or response
+        return get_conditional_response(request, response["ETag"], _STARTED_AT, response) or response
 
     def get_authenticators(self) -> list[Any]:
         return [] if conf.get().public_cards else super().get_authenticators()
