@@ -25,6 +25,7 @@ STOPPED = WAITING | TERMINAL
 _SPELLINGS = {state.value.replace("-", ""): state for state in State} | {
     "cancelled": State.CANCELED,
     "unspecified": State.UNKNOWN,
+    "unrecognized": State.UNKNOWN,  # How the JavaScript SDK writes a state that is not set.
     "running": State.WORKING,
 }
 

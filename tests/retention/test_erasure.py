@@ -103,7 +103,7 @@ def test_a_hold_blocks_all_of_it_and_says_so(alice, held, door, error):
 
 @pytest.mark.parametrize("door", ["user.delete", "queryset.delete", "proxy"])
 def test_a_hold_keeps_the_user_from_being_deleted(alice, held, door):
-    with pytest.raises(ProtectedError) as refusal:
+    with pytest.raises(ProtectedError, match="legal hold") as refusal:
         DOORS[door](alice)
     assert refusal.value.protected_objects == {held}
     assert alice.a2a_contexts.count() == 2

@@ -46,6 +46,7 @@ def test_tasks_are_listed_latest_first_and_filtered(reader, store):
 
     assert listed(reader) == ["new", "mid", "old"]
     assert listed(reader, contextId="c1") == ["mid", "old"]
+    assert listed(reader, status="UNRECOGNIZED") == listed(reader)
     assert listed(reader, status="TASK_STATE_WORKING") == ["new"]
     assert listed(reader, status="TASK_STATE_UNSPECIFIED", statusTimestampAfter="2026-02-01T00:00:00Z") == [
         "new",
