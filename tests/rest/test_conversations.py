@@ -5,7 +5,7 @@ import pytest
 from rest_framework.test import APIClient
 
 from a2a_history.conversations import moderation
-from a2a_history.models import Context, Flag, Message
+from a2a_history.models import Compaction, Context, Flag, Message, WindowState
 from tests.rest.support import C1, LIST, column, refusal, results
 from tests.support import message, task
 
@@ -153,6 +153,12 @@ def test_someone_elses_conversation_is_like_an_unknown_one(api_for, bob, say, me
 
 
 def test_the_window_is_empty_until_a_prompt_is_fitted(api, say):
-    say()
+    context = say()
     empty = {"model": None, "tokens": None, "limit": None, "summary": "", "facts": [], "throughSeq": None}
     assert api.get(f"{C1}window/").json() == empty
+
+    WindowState.objects.create(context=context, model="acme/small", tokens=90, limit=100)
+    Compaction.objects.create(context=context, through_seq=1, summary="Hello.", facts=[["order", "PZ-1", "identifier"]])
+    facts = [{"key": "order", "value": "PZ-1", "category": "identifier"}]
+    full = {"model": "acme/small", "tokens": 90, "limit": 100, "summary": "Hello.", "facts": facts, "throughSeq": 1}
+    assert api.get(f"{C1}window/").json() == full

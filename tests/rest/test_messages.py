@@ -2,6 +2,7 @@ from unittest.mock import ANY
 
 import pytest
 
+from a2a_history.conversations import redaction
 from a2a_history.models import Context
 from tests.rest.support import C1, LIST, chunk, column, pages, results
 from tests.support import message, task
@@ -67,6 +68,16 @@ def test_tasks_come_with_their_state_and_artifacts(api, store):
     assert (first["id"], first["state"], first["statusMessage"]) == ("t0", "completed", None)
     assert (second["state"], second["statusMessage"]["text"], second["metadata"]) == ("working", "Baking", {"oven": 2})
     assert [item["text"] for item in first["artifacts"] + second["artifacts"]] == ["Receipt", "Half done"]
+
+
+def test_a_redaction_reaches_a_client_that_holds_a_tag_and_leaves_nothing_to_find(api, say):
+    context = say("My pin is quokka, thanks")
+    api.patch(C1, {"name": "Quokka"}, format="json")
+    held = {"If-None-Match": api.get(MESSAGES)["ETag"]}
+    redaction.redact_phrase(context, "quokka")
+    [item] = api.get(MESSAGES, headers=held).json()["results"]
+    assert (item["text"], item["isRedacted"]) == ("My pin is [redacted], thanks", True)
+    assert [column(api, "/api/search/", "seq", q=word) for word in ("quokka", "thanks")] == [[], [1]]
 
 
 def test_nul_reads_back_whole_in_a_text_a_name_a_key_and_a_search(api, store):

@@ -21,18 +21,19 @@ MAX_LIMIT = 200
 
 @dataclass(frozen=True)
 class Section:
-    """Rows in the order of a unique `number` or, newest first, of a `time` and then that number."""
+    """Rows in the order of a unique `number`, or of a `time` and then that number."""
 
     rows: QuerySet[Any]
     number: str = "pk"
     time: str | None = None
+    is_descending: bool = False
 
     @property
     def fields(self) -> list[str]:
         return [self.time, self.number] if self.time else [self.number]
 
     def take(self, count: int, *, beyond: Sequence[Any], is_backward: bool) -> list[Any]:
-        is_descending = bool(self.time) != is_backward
+        is_descending = self.is_descending != is_backward
         rows = self.rows.order_by(*("-" * is_descending + name for name in self.fields))
         if beyond:
             past = "lt" if is_descending else "gt"

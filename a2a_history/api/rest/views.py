@@ -2,6 +2,7 @@
 
 from typing import Any, NoReturn
 
+from django.db.models import QuerySet
 from django.http import HttpResponseNotModified
 from rest_framework.request import Request
 
@@ -50,7 +51,7 @@ class Conversations(RestView):
 
         Across agents, latest activity first. A conversation starts with a message to an agent's JSON-RPC endpoint.
         """
-        return paginate(request, query, Section(reading.contexts(self.scope, **_filters(query)), time="updated_at"))
+        return paginate(request, query, _by_activity(reading.contexts(self.scope, **_filters(query))))
 
 
 class Conversation(ConversationView):
@@ -127,11 +128,12 @@ class Search(RestView):
     def get(self, request: Request, query: Json) -> Page:
         """Search the caller's conversations
 
-        Conversations whose name matches come first, then messages, newest first. Case and accents are ignored.
+        Conversations whose name matches come first, then messages, the last stored first. Case and accents are ignored.
         """
         text, contexts = query["q"], reading.contexts(self.scope, **_filters(query))
-        names = Section(search.named(contexts, text), time="updated_at")
-        page = paginate(request, query, names, Section(search.said_in(contexts, text), time="created_at"))
+        # By key, a common word's first page is soon full. By time, every match would have to be read and sorted.
+        messages = Section(search.said_in(contexts, text), is_descending=True)
+        page = paginate(request, query, _by_activity(search.named(contexts, text)), messages)
         return page._replace(rows=[search.hit(row, text) for row in page.rows])
 
 
@@ -141,6 +143,10 @@ class Unknown(RestView):
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> NoReturn:
         super().initial(request, *args, **kwargs)
         raise NotFound("There is nothing at this URL. Start from a conversation's `url`, in which its id is encoded.")
+
+
+def _by_activity(contexts: QuerySet[Context]) -> Section:
+    return Section(contexts, time="updated_at", is_descending=True)
 
 
 def _filters(query: Json) -> Json:
