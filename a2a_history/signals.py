@@ -23,7 +23,7 @@ store_failed = Signal()
 #: A prompt was counted. Arguments: `measurement`, `context` (`None` for a plain list of messages).
 window_measured = Signal()
 
-#: A prompt was made smaller. Arguments: `before`, `after`, `strategy`, `context`.
+#: A prompt was made smaller. Arguments: `before` and `after` (measurements), `strategy`, `note`, `context`.
 window_compacted = Signal()
 
 #: A prompt nears its window, or could not be judged. Arguments: `code`, `message`, `context`.

@@ -1,18 +1,29 @@
 """What an agent is told about the message that it is answering."""
 
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, TypedDict, Unpack
 
 from a2a.server.agent_execution import RequestContext
+from asgiref.sync import sync_to_async
 
 from a2a_history.agents import database
 from a2a_history.conversations import reading
 from a2a_history.conversations.callers import Caller
 from a2a_history.models import Context, Message, Task
+from a2a_history.window import Prompt, Strategy, prompt_for
 from a2a_history.wire.parts import text_of
 from a2a_history.wire.values import Json
 
 #: Where a call's `state` holds its turn.
 STATE_KEY = "a2a_history.turn"
+
+
+class _PromptOptions(TypedDict, total=False):
+    system: str
+    tools: Iterable[Json] | None
+    window: int | None
+    strategy: str | Strategy | None
+    extra: Iterable[Mapping[str, Any]]
 
 
 class Turn:
@@ -63,6 +74,18 @@ class Turn:
 
     async def ahistory(self, *, last: int | None = None) -> list[Message]:
         return await database.run(self._history, last)
+
+    def prompt(self, model: str, **options: Unpack[_PromptOptions]) -> Prompt:
+        """The conversation so far, made to fit this model. The options are those of `window.prompt_for`."""
+        # Not on the database threads, which a slow summariser would take from every other turn.
+        try:
+            asked = self.conversation.messages.only("seq", "task", "context").filter(seq=self._seq).first()
+            return prompt_for(self.conversation, model=model, reply_to=asked, **options)
+        finally:
+            database.release(persistent_too=True)
+
+    async def aprompt(self, model: str, **options: Unpack[_PromptOptions]) -> Prompt:
+        return await sync_to_async(self.prompt)(model, **options)
 
     def ask(self, question: str) -> None:
         """When the function ends, its task waits for the answer to this instead of completing."""

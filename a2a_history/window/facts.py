@@ -1,6 +1,7 @@
 """Facts, and the block in which they stand in a prompt."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -29,7 +30,7 @@ _HEADING = (
 )
 _BLOCK = re.compile(rf"\n*{OPEN}\n(.*?){CLOSE}", re.DOTALL)
 _LINE = re.compile(r"^- (\S+) \[(\w+)\]: (.+)$", re.MULTILINE)
-_MARKER = re.compile(r"orxa\W{0,8}facts", re.IGNORECASE)
+_MARKER = re.compile(r'orxa[^\w"]{0,8}facts', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,19 @@ def merged(earlier: Iterable[Fact], later: Sequence[Fact]) -> list[Fact]:
     return list(by_value.values())
 
 
-def by_worth(facts: Sequence[Fact]) -> list[int]:
-    """The positions of the facts, those best kept first."""
-    return sorted(range(len(facts)), key=lambda at: (len(facts) - at) * CATEGORIES.get(facts[at].category, 4))
+def best(facts: Sequence[Fact], count: int | None) -> list[Fact]:
+    """The `count` that are best kept, in their order.
+
+    A fact ages mostly by later ones with its key, so that a search's thousand hits do not push out an order number.
+    """
+    if count is None or count >= len(facts):
+        return list(facts)
+    later: Counter[str] = Counter()
+    ages = {}
+    for at, fact in reversed(list(enumerate(facts))):
+        later[fact.key] += 1
+        ages[at] = (later[fact.key] + (len(facts) - at) / 20) * CATEGORIES.get(fact.category, 4)
+    return [facts[at] for at in sorted(sorted(ages, key=ages.__getitem__)[:count])]
 
 
 def block(facts: Iterable[Fact]) -> str:

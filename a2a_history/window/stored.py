@@ -1,0 +1,180 @@
+"""The prompt of a stored conversation: its latest compaction, and the messages since."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple, dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+from asgiref.sync import sync_to_async
+from django.db.models import Q
+
+from a2a_history import conf
+from a2a_history.conversations import reading, transactions
+from a2a_history.errors import InvalidInput, NotFound, TurnFailed
+from a2a_history.models import Compaction, Context, Message, WindowState
+from a2a_history.window import transcript
+from a2a_history.window.draft import Draft
+from a2a_history.window.entries import Entry
+from a2a_history.window.facts import Fact
+from a2a_history.window.guard import guard
+from a2a_history.window.measuring import Anchor, Meter
+from a2a_history.window.messages import checked, checked_tools, text_of
+from a2a_history.window.prompts import Prompt, limit_of
+from a2a_history.window.strategies import Strategy
+from a2a_history.wire.values import Json, clean_text
+
+_ATTEMPTS = 3
+_GONE = "There is no such conversation."
+_MEASURED = ["model", "tokens", "limit", "crossed", "strategy_state"]
+
+
+def prompt_for(
+    context: Context,
+    *,
+    model: str,
+    system: str = "",
+    tools: Iterable[Json] | None = None,
+    window: int | None = None,
+    strategy: str | Strategy | None = None,
+    extra: Iterable[Mapping[str, Any]] = (),
+    reply_to: Message | None = None,
+) -> Prompt:
+    """The conversation as a prompt that fits, or `ContextExhausted`.
+
+    `extra` messages, such as a turn's own tool calls, follow the transcript and are not stored. With `reply_to`,
+    what other tasks have said since that message is left out.
+    """
+    limit, tools = limit_of(model, window), checked_tools(tools)
+    head = checked([{"role": "system", "content": system}] if system else [])
+    tail = [Entry(message) for message in checked(extra)]
+    for _ in range(_ATTEMPTS):
+        past = _load(context, reply_to)
+        meter = Meter(model, limit, tools, past.context, past.anchor(model))
+        draft = past.draft(meter, head, tail)
+        entries, facts = list(draft.entries), (draft.facts, draft.site)
+        try:
+            measurement = guard(draft, meter, past.state, strategy)
+        except Exception:
+            _save(past, None)
+            raise
+        has_changed = draft.entries != entries or (draft.facts, draft.site) != facts
+        if _save(past, _compaction(past, entries, draft) if has_changed and past.is_whole else None):
+            return Prompt(draft.messages, tools, measurement, context)
+    raise TurnFailed("The conversation kept changing while its prompt was made. Send the message again.")
+
+
+aprompt_for = sync_to_async(prompt_for)
+
+
+def set_strategy(context: Context, strategy: str | Literal[False] | None) -> None:
+    """Choose a conversation's strategy by name. `None` is the project's default, and `False` opts out of the guard."""
+    if strategy is not False and not (isinstance(strategy, str | None) and len(strategy or "") <= conf.MAX_ID_LENGTH):
+        raise InvalidInput(f"strategy must be a name of up to {conf.MAX_ID_LENGTH} characters, None or False.")
+
+    def work() -> None:
+        if transactions.lock(pk=context.pk) is None:
+            raise NotFound(_GONE)
+        values = {"strategy": strategy or "", "is_opted_out": strategy is False, "crossed": 0}
+        WindowState.objects.update_or_create(context_id=context.pk, defaults=values)
+        if strategy is False:
+            Compaction.objects.filter(context=context.pk).delete()
+
+    transactions.write(work)
+
+
+@dataclass(frozen=True)
+class _Past:
+    """A conversation as it was read, outside its lock."""
+
+    context: Context
+    state: WindowState
+    #: Unsaved and empty if there is none.
+    compaction: Compaction
+    entries: list[Entry]
+    #: False if other tasks' messages were left out, which a compaction would then pass over for good.
+    is_whole: bool
+
+    def anchor(self, model: str) -> Anchor | None:
+        state = self.state
+        if state.model != model:
+            state.reported_tokens = state.reported_estimate = None
+        if state.reported_tokens and state.reported_estimate:
+            return Anchor(state.reported_tokens, state.reported_estimate)
+        return None
+
+    def draft(self, meter: Meter, system: Sequence[Json], tail: Sequence[Entry]) -> Draft:
+        known = (Fact(*fields) for fields in self.compaction.facts)
+        site = self.compaction.layout.get("site", "system-append")
+        return Draft([*self.entries, *tail], meter, system=system, known=known, site=site)
+
+
+def _load(context: Context, reply_to: Message | None, *, afresh: bool = False) -> _Past:
+    # First, so that a redaction during any later read is noticed.
+    fresh = Context.objects.filter(pk=context.pk).first()
+    if fresh is None:
+        raise NotFound(_GONE)
+    state = WindowState.objects.filter(context=context.pk).first() or WindowState(context_id=context.pk)
+    latest = None if afresh else Compaction.objects.filter(context=context.pk).last()
+    compaction = latest or Compaction(through_seq=0)
+    layout = compaction.layout.get("entries", [])
+    kept = {item["origin"][0] for item in layout if "message" not in item}
+    if reply_to and reply_to.seq <= compaction.through_seq and reply_to.seq not in kept:
+        return _load(context, reply_to, afresh=True)  # A later turn has overtaken this one.
+
+    rows = list(reading.transcript(context).filter(Q(seq__gt=compaction.through_seq) | Q(seq__in=kept)))
+    own = [row for row in rows if not reply_to or row.seq <= reply_to.seq or row.task_id == reply_to.task_id]
+    # An artifact that is still streaming takes a new number when it is whole, and is read then.
+    said = {entry.origin: entry for entry in transcript.entries_of([row for row in own if not row.is_partial])}
+    earlier = (_written(item) if "message" in item else said.get(tuple(item["origin"])) for item in layout)
+    later = (entry for origin, entry in said.items() if origin and origin[0] > compaction.through_seq)
+    return _Past(fresh, state, compaction, [*filter(None, earlier), *later], len(own) == len(rows) and not afresh)
+
+
+def _compaction(past: _Past, before: Sequence[Entry], draft: Draft) -> Compaction:
+    """It reaches as far as the last row that was changed, and lists what the prompt has up to there."""
+    after = set(draft.entries)
+    through = max([past.compaction.through_seq, *(e.origin[0] for e in before if e.origin and e not in after)])
+    listed = [e for e in draft.entries if e.is_summary or (e.origin and e.origin[0] <= through)]
+    return Compaction(
+        through_seq=through,
+        summary="\n".join(text_of(entry.message).partition("\n")[2] for entry in listed if entry.is_summary),
+        facts=[astuple(fact) for fact in draft.facts],
+        layout={"site": draft.site, "entries": [_item(entry) for entry in listed]},
+    )
+
+
+def _item(entry: Entry) -> Json:
+    if not (entry.is_summary or entry.is_shortened):
+        return {"origin": entry.origin}
+    message = entry.message | {"content": clean_text(entry.message["content"])}
+    at = entry.at.isoformat() if entry.at else None
+    return {"origin": entry.origin, "message": message, "at": at, "is_quoted": entry.is_quoted}
+
+
+def _written(item: Json) -> Entry:
+    origin, at = item["origin"] and tuple(item["origin"]), item["at"] and datetime.fromisoformat(item["at"])
+    return Entry(
+        item["message"], origin, at, is_summary=not origin, is_shortened=bool(origin), is_quoted=item["is_quoted"]
+    )
+
+
+def _save(past: _Past, compaction: Compaction | None) -> bool:
+    """False if the conversation was redacted or deleted meanwhile, so that the prompt must not be used either."""
+
+    def work() -> bool:
+        context = transactions.lock(pk=past.context.pk)
+        if context is None or context.redaction_count != past.context.redaction_count:
+            return False
+        names = _MEASURED + ["reported_tokens", "reported_estimate"] * (past.state.reported_tokens is None)
+        values = {name: getattr(past.state, name) for name in names}
+        if not WindowState.objects.filter(context=context).update(**values):
+            WindowState.objects.create(context=context, **values)
+        compactions = Compaction.objects.filter(context=context)
+        # If another turn has compacted meanwhile, its work stands.
+        if compaction and compactions.values_list("pk", flat=True).last() == past.compaction.pk:
+            compactions.filter(pk=past.compaction.pk).update(facts=[], layout={})
+            compaction.pk, compaction.context = None, context
+            compaction.save()
+        return True
+
+    return transactions.write(work)

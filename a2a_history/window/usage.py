@@ -1,0 +1,53 @@
+"""Usage, as each provider reports it."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from a2a_history.errors import InvalidInput
+from a2a_history.window import estimate
+from a2a_history.window.messages import checked, checked_tools
+from a2a_history.wire.values import Json
+
+#: Where responses, and the events of their streams, keep usage.
+_HOLDERS = ("usage", "usageMetadata", "usage_metadata", "message", "response")
+_TOTALS = ("prompt_tokens", "promptTokenCount", "prompt_token_count")
+#: Anthropic alone leaves cached tokens out of `input_tokens`.
+_CACHED = ("cache_creation_input_tokens", "cache_read_input_tokens")
+
+
+def record_usage(
+    messages: Iterable[Mapping[str, Any]], *, model: str, input_tokens: Any, tools: Iterable[Json] | None = None
+) -> None:
+    """Teach calibration what a prompt cost. `input_tokens` is a number, or the provider's usage or whole response."""
+    guess = estimate.uncalibrated(checked(messages), model, checked_tools(tools))
+    estimate.learn(guess, model, input_tokens_of(input_tokens))
+
+
+def input_tokens_of(usage: Any) -> int:
+    tokens = _find(usage, depth=2)
+    if tokens is None:
+        raise InvalidInput(
+            f"This {type(usage).__name__} holds no count of input tokens. Pass a number, or the provider's usage or "
+            "response. An OpenAI stream reports usage only with stream_options={'include_usage': True}."
+        )
+    return tokens
+
+
+def _find(usage: Any, depth: int) -> int | None:
+    if usage is None or isinstance(usage, int | float):
+        return _count(usage)
+    for name in _TOTALS:
+        if (total := _count(_field(usage, name))) is not None:
+            return total
+    if (uncached := _count(_field(usage, "input_tokens"))) is not None:
+        return uncached + sum(_count(_field(usage, name)) or 0 for name in _CACHED)
+    found = (_find(_field(usage, name), depth - 1) for name in _HOLDERS if depth)
+    return next((tokens for tokens in found if tokens is not None), None)
+
+
+def _field(holder: Any, name: str) -> Any:
+    return holder.get(name) if isinstance(holder, Mapping) else getattr(holder, name, None)
+
+
+def _count(value: Any) -> int | None:
+    return int(value) if type(value) in (int, float) and 0 <= value < 2**53 else None

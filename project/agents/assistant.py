@@ -1,0 +1,39 @@
+"""A language model behind any OpenAI-compatible endpoint. docs/context-window.md lists its variables."""
+
+import json
+import os
+from collections.abc import Iterator
+
+import httpx
+
+from a2a_history.agents import Turn
+from a2a_history.errors import TurnFailed
+
+SYSTEM = "You are a helpful assistant. Answer briefly, in the user's language."
+
+
+def assistant(turn: Turn) -> Iterator[str]:
+    model, window = os.environ.get("OPENAI_MODEL") or "gpt-4o-mini", os.environ.get("OPENAI_WINDOW")
+    prompt = turn.prompt(f"openai/{model}", system=SYSTEM, window=int(window) if window else None)
+
+    url, key = f"{os.environ['OPENAI_BASE_URL'].rstrip('/')}/chat/completions", os.environ.get("OPENAI_API_KEY")
+    body = prompt.for_openai() | {"model": model, "stream": True, "stream_options": {"include_usage": True}}
+    headers = {"Authorization": f"Bearer {key}"} if key else {}
+    usage = None
+    try:
+        with httpx.stream("POST", url, json=body, headers=headers, timeout=120) as response:
+            if not response.is_success:
+                raise TurnFailed(f"The model's server answered with status {response.status_code}.")
+            for line in response.iter_lines():
+                if not line.startswith("data:") or line.endswith("[DONE]"):
+                    continue
+                chunk = json.loads(line.removeprefix("data:"))
+                if chunk.get("error"):
+                    raise TurnFailed("The model's server failed in the middle of its answer.")
+                usage = chunk.get("usage") or usage
+                for choice in chunk.get("choices") or ():
+                    yield choice.get("delta", {}).get("content") or ""
+    except httpx.TransportError as error:
+        raise TurnFailed("The model's server could not be reached, or stopped answering.") from error
+    if usage:
+        prompt.report_usage(usage)
