@@ -2,83 +2,90 @@
 
 python -m benchmarks.window_weights FOLDER
 
-It is a ridge regression on relative error. Measure the result on other sources, with `benchmarks.window`.
+It is a ridge regression against o200k_base. Measure the result on other sources, with `benchmarks.window`.
 """
 
+import itertools
 import json
 import os
 import sys
+from collections import Counter
 
 import django
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
 from benchmarks import window_corpus
 
-SAMPLE_TOKENS = 200
-#: A pair seen in fewer samples weighs what its second byte does.
-FEWEST_SAMPLES = 30
-#: Pairs are held near their second byte's weight, which is itself almost free.
-PAIR_PENALTY, BYTE_PENALTY = 3e-3, 1e-4
-PAIRS = 65536
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "tests.settings")
+django.setup()
+
+from a2a_history.window import weights  # noqa: E402
+
+#: A pair seen in fewer texts has no weight of its own.
+FEWEST_TEXTS = 15
+PENALTY = 0.1
+#: Of the pairs of characters, those that move the total most are kept, and the rest is fitted again without them.
+CHARACTER_PAIRS = 6000
 
 
-def samples(conversations):
-    """Runs of texts, each with its true count."""
-    run, tokens = [], 0
-    for conversation in conversations:
-        for text in (text for message in conversation["messages"] for text in window_corpus.texts(message)):
-            run.append(text)
-            tokens += window_corpus.text_tokens(text)
-            if tokens > SAMPLE_TOKENS:
-                yield run, tokens
-                run, tokens = [], 0
+def features(text):
+    """A byte is an int, a pair of bytes is `bytes`, and a pair of characters is a `str`."""
+    found = Counter(pair for pair in weights.character_pairs(text) if not pair.isascii())
+    for pair, count in Counter(itertools.chain(*weights.pairs(text.encode(errors="replace")))).items():
+        both = pair.to_bytes(2, sys.byteorder)
+        found[both] += count
+        found[both[1]] += count
+    return found
 
 
-def features(run, weights):
-    """The columns that these texts touch, and how often: one for each pair, and after those one for each byte."""
-    pairs = np.concatenate([half for text in run for half in weights.pairs(text.encode(errors="replace"))])
-    seconds = pairs.view(np.uint8)[1::2]
-    return np.unique(np.concatenate([pairs.astype(int), PAIRS + seconds.astype(int)]), return_counts=True)
-
-
-def fit(corpus, weights):
-    rows = []
+def tabulate(corpus):
+    """The features' names, a row of their counts for each text, and the texts' true counts, scaled alike."""
+    columns, indices, values, ends, targets = {}, [], [], [0], []
     for conversations in corpus.values():
-        found = list(samples(conversations))
-        # A source counts by the square root of its size, so that a large one does not drown the rest.
-        rows += [(*features(run, weights), tokens, len(found) ** -0.25) for run, tokens in found]
-    seen = np.bincount(np.concatenate([row[0] for row in rows]), minlength=PAIRS + 256)
-    used = np.flatnonzero(seen > np.where(np.arange(len(seen)) < PAIRS, FEWEST_SAMPLES, 0))
-    matrix, scratch = np.zeros((len(rows), len(used)), np.float32), np.zeros(len(seen))
-    for at, (columns, counts, tokens, importance) in enumerate(rows):
-        scratch[:] = 0
-        scratch[columns] = counts / tokens * importance
-        matrix[at] = scratch[used]
-    penalties = np.diag(np.where(used < PAIRS, PAIR_PENALTY, BYTE_PENALTY))
-    solved = np.linalg.solve(matrix.T @ matrix + penalties, matrix.T @ np.array([row[3] for row in rows], np.float32))
-    return dict(zip(used.tolist(), np.rint(solved * weights.SCALE).astype(int).tolist(), strict=True))
+        messages = (message for conversation in conversations for message in conversation["messages"])
+        for text in filter(None, itertools.chain.from_iterable(map(window_corpus.texts, messages))):
+            found, tokens = features(text), window_corpus.text_tokens(text)
+            scale = (tokens + 10) ** -0.5  # A longer text has more room for error.
+            indices += (columns.setdefault(name, len(columns)) for name in found)
+            values += (count * scale for count in found.values())
+            ends.append(len(indices))
+            targets.append(tokens * scale)
+    return list(columns), sparse.csr_array((values, indices, ends)), np.array(targets)
+
+
+def fit(corpus):
+    names, matrix, targets = tabulate(corpus)
+    seen = np.bincount(matrix.indices)
+
+    def solve(is_used):
+        solved = np.zeros(len(names))
+        solved[is_used] = lsqr(matrix[:, is_used], targets, damp=PENALTY**0.5, atol=1e-5, iter_lim=600)[0]
+        return solved
+
+    is_used = (seen >= FEWEST_TEXTS) | np.array([isinstance(name, int) for name in names])
+    is_characters = np.array([isinstance(name, str) for name in names])
+    effect = solve(is_used) ** 2 * seen * is_characters
+    solved = solve(is_used & (~is_characters | (effect > np.sort(effect)[-CHARACTER_PAIRS:][0])))
+    return dict(zip(names, np.rint(solved * weights.SCALE).astype(int).tolist(), strict=True))
 
 
 def dump(fitted):
-    alone = {f"{column - PAIRS:02x}": weight for column, weight in fitted.items() if column >= PAIRS}
-    after = {}
-    for column, weight in fitted.items():
-        if column < PAIRS and weight:
-            first, second = column.to_bytes(2, sys.byteorder)
-            after.setdefault(f"{first:02x}", {})[f"{second:02x}"] = weight
-    compact = json.JSONEncoder(separators=(",", ":")).encode
-    lines = ",\n".join(f'"{first}":{compact(after[first])}' for first in sorted(after))
-    return f'{{"alone":{compact(alone)},\n"after":{{\n{lines}\n}}}}\n'
+    stored = {"alone": {}, "after": {}, "characters": {}}
+    for name, weight in fitted.items():
+        if isinstance(name, int):
+            stored["alone"][f"{name:02x}"] = weight
+        elif weight and isinstance(name, bytes):
+            stored["after"].setdefault(name[:1].hex(), {})[name[1:].hex()] = weight
+        elif weight:
+            stored["characters"][name] = weight
+    return json.dumps(stored, ensure_ascii=False, separators=(",", ":"), sort_keys=True).replace("},", "},\n") + "\n"
 
 
 def main(folder):
-    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "tests.settings")
-    django.setup()
-    from a2a_history.window import weights
-
-    fitted = fit(window_corpus.read(folder), weights)
-    weights.PATH.write_text(dump(fitted))
-    print(f"Wrote {len(fitted)} weights to {weights.PATH}.")
+    weights.PATH.write_text(dump(fit(window_corpus.read(folder))), encoding="utf-8")
+    print(f"Wrote {weights.PATH}.")
 
 
 if __name__ == "__main__":

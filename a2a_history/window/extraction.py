@@ -8,7 +8,9 @@ from a2a_history.window.facts import Fact
 from a2a_history.window.patterns import COMMON, JOINERS, MEMBER, OWN, PATTERNS
 
 #: One pass finds them all. Its outer groups are named by their places in `PATTERNS`.
-_ANY = re.compile("|".join(f"(?P<_{at}>{pattern})" for at, (_, pattern) in enumerate(PATTERNS)))
+_EACH = "|".join(f"(?P<_{at}>{pattern})" for at, (_, pattern) in enumerate(PATTERNS))
+#: No fact starts at a blank or inside a word, and to pass those over first is several times faster.
+_ANY = re.compile(rf"(?![\s\0]|(?<=[a-z])[a-z])(?:{_EACH})")
 _LABEL = re.compile(r"^(?:(?:user|assistant|tool): |call: \S+ )", re.MULTILINE)
 _WORD = re.compile(r"[^\W\d_\u3040-\u30ff\u3400-\u9fff]+(?:['’.-][^\W\d_]+)*|&|[.!?:\n]")
 #: Stands where a fact was found, so that the positions of the rest stay as they were.

@@ -36,6 +36,9 @@ _STREET_WORD = r"(?:[A-Z][\w.'-]{0,20}|\d{1,3}(?:st|nd|rd|th))"
 _DIALLING_CODES = rf"(?:\+\d{{1,3}}[ -]?|{_START}|(?=\())(?:\(\d{{1,4}}\) ?|\d{{1,4}}[ -])"
 _HAN_DAYTIME = "(?:[上下中]午|早上|晚上|午前|午後|오전 |오후 )"
 _HAN_ENDING = "(?:[市省区县県駅站路街]|大学|公司|酒店|饭店|医院|机场|空港|公园|公園|先生|女士)"
+_QUANTITY = r"(?:\d{1,4}\.\d{1,4}|\d{1,3}(?:,\d{3}){1,4}|\d\d\d?)"
+#: A number says little without what it counts.
+_UNIT = rf"(?: (?!and|the|for)[a-zà-ÿа-я]{{3,12}}\b|[{_HAN}])"
 _TOKEN = r"[A-Za-z\d][A-Za-z\d_./:-]{2,118}[A-Za-z\d]"
 _NOT_AN_ESCAPE = r"(?!(?<=\\)u[\da-f]{4})"
 
@@ -60,7 +63,7 @@ PATTERNS = [
     ("amount", rf"[$€£¥₹₽₩] ?{_NUMBER}|{_START}{_NUMBER} ?(?:[€₽%元円원]|[万亿億][美欧]?[元円]?)"),
     ("amount", _words(rf"{_NUMBER} ?(?:dollars|bucks|euros?|pounds|usd|eur|gbp|руб\w{{0,3}})")),
     ("address", rf"{_START}\d{{1,6}}[A-Z]?,? (?:{_STREET_WORD} ){{1,4}}(?i:{_STREET})\b(?: #\w{{1,6}})?"),
-    ("number", rf"{_START}(?:\d{{1,4}}\.\d{{1,4}}|\d{{1,3}}(?:,\d{{3}}){{1,4}}|\d\d\d?){_END}(?![-/:.][A-Za-z\d])"),
+    ("number", rf"{_START}(?:{_QUANTITY}{_END}(?![-/:.][A-Za-z\d]){_UNIT}?|\d{_UNIT})"),
     # Letters with digits, a long number, snake_case, or a code in capitals.
     ("identifier", rf"#?{_START}{_NOT_AN_ESCAPE}(?=[A-Za-z./:-]{{0,80}}[\d_]){_TOKEN}{_END}"),
     ("identifier", rf"{_START}(?:[A-Z]{{5,12}}|[A-Z]{{1,2}}\d\d?|\d\d?[A-Z]){_END}"),

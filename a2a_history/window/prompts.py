@@ -13,12 +13,12 @@ from a2a_history.conversations import transactions
 from a2a_history.errors import InvalidInput
 from a2a_history.models import Context, WindowState
 from a2a_history.window import catalogue, estimate, facts, rendering
-from a2a_history.window.draft import Draft
+from a2a_history.window.draft import SUMMARY_HEADING, Draft
 from a2a_history.window.entries import Entry
 from a2a_history.window.facts import Fact
 from a2a_history.window.guard import guard
 from a2a_history.window.measuring import Measurement, Meter
-from a2a_history.window.messages import SYSTEM_ROLES, checked, checked_tools, parts_of
+from a2a_history.window.messages import SYSTEM_ROLES, checked, checked_tools, parts_of, text_of
 from a2a_history.window.strategies import Strategy
 from a2a_history.window.usage import input_tokens_of
 from a2a_history.wire.values import Json
@@ -86,7 +86,7 @@ def fit(
     """A valid prompt within `window`, or within the model's input limit. Raises `ContextExhausted` if there is none."""
     messages, meter = checked(messages), Meter(model, limit_of(model, window), checked_tools(tools))
     system = list(itertools.takewhile(lambda message: message["role"] in SYSTEM_ROLES, messages))
-    entries = map(Entry, messages[len(system) :])
+    entries = _entries(messages[len(system) :])
     system, known = _without_facts(system)
     draft = Draft(entries, meter, system=system, known=known)
     measurement = guard(draft, meter, WindowState(is_opted_out=strategy is False), strategy or None)
@@ -108,6 +108,15 @@ def limit_of(model: str, window: int | None) -> int | None:
     if window is not None and (type(window) is not int or window < 1):
         raise InvalidInput(f"window must be a whole number of tokens above zero, not {window!r}.")
     return window or catalogue.input_limit(model)
+
+
+def _entries(messages: Sequence[Json]) -> list[Entry]:
+    """An earlier summary is known by its heading, which must not cost the latest user message its protection."""
+    latest = max((at for at, message in enumerate(messages) if message["role"] == "user"), default=0)
+    return [
+        Entry(item, is_summary=at < latest and item["role"] == "user" and text_of(item).startswith(SUMMARY_HEADING))
+        for at, item in enumerate(messages)
+    ]
 
 
 def _without_facts(system: Sequence[Json]) -> tuple[list[Json], list[Fact]]:

@@ -21,7 +21,7 @@ def summarise(text: str, *, max_length: int, focus: str | None = None) -> str:
     sentences = list(dict.fromkeys(_sentences(text, min(_LONGEST_SENTENCE, max_length))))
     terms = [_terms(sentence) for _, sentence in sentences]
     spread, wanted = Counter(term for found in terms for term in found), _terms(focus or "")
-    opening = next((at for at, (speaker, _) in enumerate(sentences) if speaker == "user" and len(terms[at]) > 2), None)
+    opening = next((at for at, (speaker, _) in enumerate(sentences) if speaker == "user" and len(terms[at]) > 3), None)
 
     def worth(at: int) -> float:
         # Rare words tell a sentence from the courtesies around it.

@@ -1,16 +1,20 @@
 """A text's tokens without a vocabulary: the sum of a weight for each pair of neighbouring UTF-8 bytes.
 
-Pairs tell where words, numbers and punctuation begin, and much about the script and the language.
+Pairs tell where words, numbers and punctuation begin, and much about the script and the language. Outside ASCII
+two bytes see at most one character, so frequent pairs of characters have a weight too.
 `benchmarks/window_weights.py` fits the weights.
 """
 
 import functools
+import itertools
 import json
+import operator
 import re
 import string
 import sys
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 PATH = Path(__file__).with_name("weights.json")
 #: Weights are stored as whole hundredths of a token.
@@ -50,6 +54,7 @@ def weigh(text: str) -> Weight:
         _known.clear()
     data = text.encode(errors="replace")
     total = sum(sum(map(_table().__getitem__, half)) for half in pairs(data))
+    total += sum(map(_stored()["characters"].get, character_pairs(text), itertools.repeat(0)))
     weight = Weight(max(total / SCALE, len(data) / _MOST_BYTES_PER_TOKEN), _classify(text, data))
     _known[hash(text)] = weight
     return weight
@@ -61,10 +66,19 @@ def pairs(data: bytes) -> list[memoryview]:
     return [memoryview(half[: len(half) & ~1]).cast("H") for half in (folded, folded[1:])]
 
 
+def character_pairs(text: str) -> Iterator[str]:
+    return iter(()) if text.isascii() else map(operator.add, text, text[1:])
+
+
+@functools.cache
+def _stored() -> Any:
+    return json.loads(PATH.read_bytes())
+
+
 @functools.cache
 def _table() -> list[int]:
     """A pair weighs what its second byte does, plus what is listed for that byte after the first."""
-    stored = json.loads(PATH.read_text())
+    stored = _stored()
     table = [0] * 65536
     for first in range(256):
         after = stored["after"].get(f"{first:02x}", {})

@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 @contextlib.contextmanager
 def provider(answer):
-    """`answer(body)` gives a status and JSON, or a list to stream. The server has its `url`, and the `requests` made."""
+    """`answer(body)` gives a status and JSON, or a list to stream. The server has `url` and `requests`."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):

@@ -53,7 +53,7 @@ def test_calibrating_on_english_does_not_make_chinese_look_short():
     for _ in range(10):
         window.record_usage(PROSE, model=OTHER, input_tokens=true_count(PROSE))
     chinese = [user("你好世界" * 25)]
-    assert estimate(chinese) == pytest.approx(true_count(chinese), rel=0.3)
+    assert estimate(chinese) == pytest.approx(true_count(chinese), rel=0.15)
 
 
 @pytest.mark.parametrize("ratio", [0, 0.01, 0.3, 4, 1e6])

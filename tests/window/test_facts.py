@@ -27,6 +27,7 @@ def block(prompt):
         ("See https://example.com/a?b=1, in /srv/app/x.py.", ["[url]: https://example.com/a?b=1", "/srv/app/x.py\n"]),
         ("It costs $1,250.50 at 12 Baker Street.", ["[amount]: $1,250.50", "[address]: 12 Baker Street"]),
         ("Meet Ana de Souza on March 3rd at 6:30 pm.", ["Ana de Souza", "[date]: March 3rd", "[time]: 6:30 pm"]),
+        ("A table for 4 people, and 12 roses.", ["[number]: 4 people; 12 roses"]),
         ("Меня зовут Анна Петрова, я из Казани.", ["Анна Петрова; Казани"]),
         (
             "我叫王小明，订单号是A8812345，5月20日下午3点到北京市。",

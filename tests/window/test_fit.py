@@ -107,7 +107,7 @@ def test_an_oversized_tool_result_is_shortened_with_a_mark(strategy, after):
 
 
 def test_a_message_larger_than_the_window_is_declined_only_while_it_is_the_latest(heard):
-    with pytest.raises(ContextExhausted, match="of 500 tokens.*shorter message"):
+    with pytest.raises(ContextExhausted, match=r"of 500 tokens.*shorter message"):
         window.fit([*chat(10), user(prose(2000))], model=GPT, window=500)
     assert heard["warning"][-1]["code"] == "context_exhausted"
     assert window.fit([user(prose(2000)), user("Sorry.")], model=GPT, window=500).messages[-1] == user("Sorry.")

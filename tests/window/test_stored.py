@@ -164,8 +164,9 @@ def test_adk_calls_stay_with_their_results_through_a_stored_cut(alice, ids, keep
     assert prompt_of(context).messages == prompt.messages
 
 
-def test_a_shortened_result_is_whole_in_the_transcript_and_the_same_next_turn(alice):
-    exchange = [adk("call", id="a", name="f"), adk("response", id="a", name="f", response={"result": prose(5000)})]
+@pytest.mark.parametrize("id", ["a", None])
+def test_a_shortened_result_is_whole_in_the_transcript_and_the_same_next_turn(alice, id):
+    exchange = [adk("call", id=id, name="f"), adk("response", id=id, name="f", response={"result": prose(5000)})]
     context = store(alice, user("Search."), *exchange)
     prompt = prompt_of(context)
     assert "shortened to fit" in prompt.messages[-1]["content"]
