@@ -88,11 +88,10 @@ def _kind(part: Json) -> object:
 
 
 def _result(data: Json) -> Json:
-    match data.get("response"):
-        case {"result": str(content)} as response if len(response) == 1:  # How ADK wraps what is not an object.
-            pass
-        case response:
-            content = response if isinstance(response, str) else as_text(response)
+    response = data.get("response")
+    if isinstance(response, dict) and response.keys() == {"result"}:  # How ADK wraps what is not an object.
+        response = response["result"]
+    content = response if isinstance(response, str) else as_text(response)
     name = {"name": str(data["name"])} if data.get("name") else {}
     return {"role": "tool", "tool_call_id": _id(data), "content": content} | name
 

@@ -11,6 +11,9 @@ from a2a_history.errors import TurnFailed
 
 SYSTEM = "You are a helpful assistant. Answer briefly, in the user's language."
 
+# Shared, so that a turn does not pay for loading certificates and a new connection.
+_client = httpx.Client(timeout=120)
+
 
 def assistant(turn: Turn) -> Iterator[str]:
     model, window = os.environ.get("OPENAI_MODEL") or "gpt-4o-mini", os.environ.get("OPENAI_WINDOW")
@@ -21,7 +24,7 @@ def assistant(turn: Turn) -> Iterator[str]:
     headers = {"Authorization": f"Bearer {key}"} if key else {}
     usage = None
     try:
-        with httpx.stream("POST", url, json=body, headers=headers, timeout=120) as response:
+        with _client.stream("POST", url, json=body, headers=headers) as response:
             if not response.is_success:
                 raise TurnFailed(f"The model's server answered with status {response.status_code}.")
             for line in response.iter_lines():

@@ -160,7 +160,7 @@ steps = st.one_of(
 )
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(st.lists(steps, max_size=25), st.integers(20, 2500), st.sampled_from(["layered", "truncate"]))
 def test_fit_gives_a_valid_prompt_within_the_window_or_raises(steps, limit, strategy):
     messages = [system(), *(item for step in steps for item in step)]

@@ -7,6 +7,7 @@ from django.db.models.signals import post_init
 
 from a2a_history import conversations, stores, window
 from a2a_history.conversations import deletion, redaction
+from a2a_history.conversations.callers import Caller
 from a2a_history.errors import NotFound
 from a2a_history.models import Message
 from tests.support import message
@@ -125,7 +126,9 @@ def test_a_message_added_while_the_summariser_runs_is_in_the_next_prompt(alice, 
     [
         lambda context: redaction.redact_phrase(context, "ZX-48213"),
         lambda context: redaction.redact_message(context.messages.get(seq=1)),
-        lambda context: deletion.delete_task(context.tasks.order_by("pk").first()),
+        lambda context: deletion.delete_task(
+            Caller.of(agent=context.agent, user=context.user, scope=None), context.messages.get(seq=1).task.task_id
+        ),
     ],
 )
 def test_words_removed_while_the_summariser_runs_stay_removed(alice, meanwhile, remove):
