@@ -15,7 +15,7 @@ MAX_AGENT_LENGTH = 100
 
 def protect_held(collector: Any, field: Any, sub_objs: "models.QuerySet[Context]", using: str) -> None:
     """Refuse to delete a user under legal hold. The rest is erased in batches by a `pre_delete` receiver."""
-    if held := list(sub_objs.filter(is_held=True)):
+    if held := list(sub_objs.filter(is_held=True).defer(None)):
         raise models.ProtectedError("This user has conversations under legal hold.", set(held))
 
 
