@@ -107,3 +107,8 @@ def test_a_recorded_conversation_shows_in_rest_to_its_owner_alone(pizzeria, alic
     messages = api_for(alice).get(found["url"] + "messages/").json()["results"]
     assert [(item["role"], item["text"]) for item in messages] == [("user", "count"), ("agent", "one two three")]
     assert api_for(bob).get(found["url"]).status_code == 404
+
+
+def test_a_recorded_conversation_shows_in_the_admin(pizzeria, alice, admin_client):
+    connect(pizzeria.url, scope="s", user=alice).send("count")
+    assert "one two three" in admin_client.get(f"/admin/a2a_history/context/{Context.objects.get().pk}/change/").text
