@@ -18,7 +18,7 @@ def test_a_visitor_logs_in_orders_a_pizza_by_keyboard_and_logs_out(open_page):
     page.get_by_label("Username").fill("alice")
     page.get_by_label("Password").fill("secret")
     page.keyboard.press("Enter")
-    expect(page.get_by_role("radio", name="pizza")).to_be_checked()
+    expect(page.get_by_role("radio", name="pizza", exact=True)).to_be_checked()
 
     for text, reply in [("I want a pizza", "What kind"), ("Hawaiian", "is ready"), ("A margherita", "Margherita")]:
         say(page, text)
@@ -88,14 +88,15 @@ def test_markup_stays_text_everywhere(open_page):
 
 def test_an_attachment_is_sent_shown_and_downloaded(open_page):
     page = open_page("/?agent=parrot")
-    files = [{"name": name, "mimeType": "text/plain", "buffer": b"a,b"} for name in ("<b>.txt", "mistake.txt")]
+    contents = {"<b>.txt": bytes(range(256)), "mistake.txt": b"a", "空": b""}
+    files = [{"name": name, "mimeType": "text/plain", "buffer": content} for name, content in contents.items()]
     page.locator("#files").set_input_files(files)
     page.get_by_role("button", name="Remove mistake.txt").click()
     say(page, "See this")
 
-    link = page.locator(".message a[href]")
-    expect(link).to_have_text(["<b>.txt"])
-    assert page.request.get(link.get_attribute("href")).body() == b"a,b"
+    links = page.locator(".message a[href]")
+    expect(links).to_have_text(["<b>.txt", "空"])
+    assert [page.request.get(link.get_attribute("href")).body() for link in links.all()] == [contents["<b>.txt"], b""]
 
 
 def test_a_file_elsewhere_is_never_loaded_and_only_a_web_address_is_a_link(open_page, alice):

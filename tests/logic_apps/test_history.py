@@ -110,7 +110,7 @@ def test_history_calls_need_only_the_cookie_and_the_browsers_origin(alice, keep,
     assert changed["name"] == "A"
 
 
-def test_the_card_has_what_the_client_requires(client):
+def test_the_card_has_what_the_client_requires(client, db):
     card = client.get("/api/agents/elsewhere/.well-known/agent-card.json").json()
 
     assert card["url"] == "http://testserver/api/agents/elsewhere"

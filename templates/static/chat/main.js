@@ -17,7 +17,7 @@ async function start() {
 
 function agentChoice({ name, description }) {
   const radio = h("input", { type: "radio", name: "agent", value: name, onchange: () => go(`?agent=${name}`) });
-  return h("label", {}, radio, h("strong", {}, name), h("span", { className: "muted" }, description));
+  return h("label", {}, radio, h("strong", {}, name), h("span", { className: "muted" }, description ?? ""));
 }
 
 function route() {
