@@ -1,0 +1,15 @@
+"""The demo, with agents and timings for tests that run it as real servers."""
+
+import json
+import os
+
+from project.settings import *  # noqa: F403
+from project.settings import A2A_HISTORY, DATABASES, LOGGING
+
+A2A_HISTORY["AGENTS"] |= {name: {"FUNCTION": f"tests.workers.agents.{name}"} for name in ("count", "idle", "stall")}
+A2A_HISTORY |= json.loads(os.environ.get("OVERRIDES", "{}"))
+LOGGING["loggers"]["django.server"] = {"level": "ERROR"}
+
+if size := os.environ.get("POOL_SIZE"):
+    DATABASES["default"]["OPTIONS"] = {"pool": {"min_size": 1, "max_size": int(size), "timeout": 10}}
+    DATABASES["default"]["CONN_HEALTH_CHECKS"] = True
