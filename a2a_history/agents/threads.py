@@ -1,6 +1,7 @@
 """The threads on which agents and their database work run. Each starts at first use, so after any fork."""
 
 import asyncio
+import contextlib
 import contextvars
 import functools
 import os
@@ -102,5 +103,11 @@ def spawn(work: Coroutine[Any, Any, T]) -> Future[T]:
 def event_loop() -> asyncio.AbstractEventLoop:
     loop = asyncio.new_event_loop()
     loop.set_default_executor(Threads(32, "blocking", idle_seconds=1))
-    threading.Thread(target=loop.run_forever, name="a2a-history-loop", daemon=True).start()
+
+    def run() -> None:
+        while True:
+            with contextlib.suppress(SystemExit, KeyboardInterrupt):  # From one agent's task, which asyncio lets out.
+                loop.run_forever()
+
+    threading.Thread(target=run, name="a2a-history-loop", daemon=True).start()
     return loop

@@ -196,3 +196,11 @@ def test_a_locked_conversation_refuses_a_message(rpc):
 
     with pytest.raises(RPCError, match="locked"):
         rpc.send(contextId="c1")
+
+
+def test_an_agent_that_exits_takes_no_other_with_it(host, rpc):
+    async def leave():
+        raise SystemExit
+
+    assert state(host(Script(lambda agent: asyncio.create_task(leave()))).send()) == "failed"
+    assert state(rpc.send("Pepperoni")) == "completed"
