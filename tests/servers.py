@@ -23,6 +23,9 @@ def serving(kind="runserver", *, port=None, settings="project.settings", **envir
     """The test needs `transactional_db`, since the server sees only what is committed."""
     port = port or free_port()
     command = COMMANDS[kind].format(port=port).split()
-    environment = {"DATABASE_URL": database_url(), "DJANGO_SETTINGS_MODULE": settings} | environment
+    environment |= {
+        "DATABASE_URL": environment.get("DATABASE_URL") or database_url(),
+        "DJANGO_SETTINGS_MODULE": settings,
+    }
     with running(sys.executable, *command, port=port, **environment) as process:
         yield Server(f"http://127.0.0.1:{port}", process)

@@ -25,3 +25,9 @@ async def idle(turn):
 async def stall(turn):
     time.sleep(float(turn.text))  # On the event loop itself.
     return "Awake"
+
+
+def repeat(turn):
+    for chunk in ("re", ":", turn.text):
+        yield chunk
+        time.sleep(0.02)

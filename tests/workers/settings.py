@@ -6,7 +6,8 @@ import os
 from project.settings import *  # noqa: F403
 from project.settings import A2A_HISTORY, DATABASES, LOGGING
 
-A2A_HISTORY["AGENTS"] |= {name: {"FUNCTION": f"tests.workers.agents.{name}"} for name in ("count", "idle", "stall")}
+NAMES = ("count", "idle", "repeat", "stall")
+A2A_HISTORY["AGENTS"] |= {name: {"FUNCTION": f"tests.workers.agents.{name}"} for name in NAMES}
 A2A_HISTORY |= json.loads(os.environ.get("OVERRIDES", "{}"))
 LOGGING["loggers"]["django.server"] = {"level": "ERROR"}
 
