@@ -6,13 +6,15 @@ import copy
 import dataclasses
 import logging
 import uuid
+from collections.abc import Coroutine
+from typing import Any
 
 from a2a.server.agent_execution import AgentExecutor, RequestContext
 from a2a.server.events import EventQueue
 
 from a2a_history import conf
-from a2a_history.agents import database, threads
-from a2a_history.agents.gateway_cards import kept_card, remote_card
+from a2a_history.agents import database
+from a2a_history.agents.gateway_cards import KeptCard, kept_card, remote_card
 from a2a_history.agents.outbox import Outbox
 from a2a_history.agents.turn import Turn
 from a2a_history.client import address
@@ -28,49 +30,102 @@ __all__ = ["Gateway", "remote_card"]
 
 logger = logging.getLogger(__name__)
 
-#: How long a cancel waits for an agent that has our message and has not yet said which task it made of it.
-_NAMING_SECONDS = 2
+#: How long a caller's cancel waits for the agent's, which goes on afterwards.
+_CANCEL_SECONDS = 3
+# The event loop keeps only weak references to its tasks.
+_unfinished: set[asyncio.Task[None]] = set()
 
 
 class Gateway(AgentExecutor):
     """Forwards each turn with the credentials from settings, and with none of the caller's headers or ids."""
 
     def __init__(self, name: str, settings: conf.Agent) -> None:
-        self._name, self._settings = name, settings
-        self._address = address.digest(str(settings.url))
         self._card = kept_card(name, settings)
-        #: Turns under way, by their task's key, which outlast a task that is deleted.
-        self._exchanges: dict[int, Exchange] = {}
+        #: Turns under way, by their task's key. They know the agent's ids even when the task has been deleted.
+        self._relays: dict[int, _Relay] = {}
 
     async def execute(self, context: RequestContext, event_queue: EventQueue) -> None:
         assert isinstance(event_queue, Outbox)
         task = Turn.of(context).task
-        link = await database.run(links.link_of, task, self._address)
-        request = await self._request(context, link)
-        async with await self._remote() as remote:
-            exchange = Exchange(remote, request, streaming=True, extensions=context.requested_extensions)
-            self._exchanges[task.pk] = exchange
-            try:
-                await _relay(exchange, task, link, event_queue)
-            except AgentUnavailable as error:
-                logger.warning("The agent %r failed in %s: %s", self._name, task, _kinds_of(error))
-                self._card.expire()  # It may have come back at another address, or with another version.
-                if exchange.state and exchange.state not in states.STOPPED:
-                    threads.spawn(self._cancel_there(exchange.task_id))  # Nobody is left to read its answer.
-                raise
-            finally:
-                if self._exchanges.get(task.pk) is exchange:
-                    del self._exchanges[task.pk]
+        relay = self._relays[task.pk] = _Relay(self._card, task)
+        try:
+            await relay.forward(context, event_queue)
+        except BaseException:
+            relay.withdraw()  # Nobody is left to read the agent's answer.
+            raise
+        finally:
+            if self._relays.get(task.pk) is relay:
+                del self._relays[task.pk]
 
     async def cancel(self, context: RequestContext, event_queue: EventQueue) -> None:
+        assert isinstance(event_queue, Outbox)
+        event_queue.end(states.State.CANCELED)  # Whatever the agent says, or fails to say.
         task = Turn.of(context).task
-        if exchange := self._exchanges.get(task.pk):
-            if not exchange.task_id:
-                with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(exchange.answered.wait(), _NAMING_SECONDS)
-            await self._cancel_there(exchange.task_id)
-        else:
-            await self._cancel_there((await database.run(links.link_of, task, self._address)).task_id)
+        relay = self._relays.get(task.pk) or _Relay(self._card, task)
+        await asyncio.wait([relay.withdraw()], timeout=_CANCEL_SECONDS)
+
+
+class _Relay:
+    """One of our tasks, and the agent's that stands behind it."""
+
+    def __init__(self, card: KeptCard, task: Task) -> None:
+        self._card, self._task = card, task
+        self._address = address.digest(str(card.settings.url))
+        self._exchange: Exchange | None = None
+        self._work: asyncio.Task[None] | None = None
+        self._withdrawal: asyncio.Task[None] | None = None
+
+    async def forward(self, context: RequestContext, outbox: Outbox) -> None:
+        # Shielded, because a message that is on its way can only be canceled once the agent has named its task.
+        self._work = _in_background(self._forward(context, outbox))
+        try:
+            await asyncio.shield(self._work)
+        except AgentUnavailable as error:
+            logger.warning("The agent %r failed in %s: %s", self._card.name, self._task, _kinds_of(error))
+            self._card.expire()  # It may have come back at another address, or with another version.
+            raise
+
+    def withdraw(self) -> "asyncio.Task[None]":
+        """Stop forwarding, and ask the agent, once, to cancel its task."""
+        self._withdrawal = self._withdrawal or _in_background(self._withdraw())
+        return self._withdrawal
+
+    async def _forward(self, context: RequestContext, outbox: Outbox) -> None:
+        link, kept = await self._link(), None
+        request = await self._request(context, link)
+        async with await self._remote() as remote:
+            if self._withdrawal:
+                return
+            exchange = Exchange(remote, request, streaming=True, extensions=context.requested_extensions)
+            self._exchange = exchange
+            async with contextlib.aclosing(exchange.events()) as events:
+                async for event in events:
+                    if self._withdrawal:
+                        return
+                    # An agent that names no context is offered one from the next turn on.
+                    exchange.context_id = exchange.context_id or str(uuid.uuid4())
+                    link = dataclasses.replace(link, context_id=exchange.context_id, task_id=exchange.task_id)
+                    if link != kept:
+                        await database.run(links.keep, self._task, kept := link)
+                    await outbox.put(await _as_ours(event, self._task))
+
+    async def _withdraw(self) -> None:
+        exchange = self._exchange
+        if self._work and exchange and not exchange.task_id:
+            await asyncio.wait([self._work])  # It returns at the agent's first event.
+        try:
+            task_id = exchange.task_id if exchange else (await self._link()).task_id
+            if task_id and not (exchange and exchange.state in states.TERMINAL):
+                async with await self._remote() as remote:
+                    await remote.cancel(task_id)
+        except (AgentUnavailable, *database.OUTAGE) as error:
+            logger.warning("The agent %r did not cancel %s: %s", self._card.name, self._task, error)
+        finally:
+            if self._work:
+                self._work.cancel()
+
+    async def _link(self) -> links.Link:
+        return await database.run(links.link_of, self._task, self._address)
 
     async def _remote(self) -> Remote:
         try:
@@ -78,7 +133,8 @@ class Gateway(AgentExecutor):
         except AgentUnavailable:
             if not (card := self._card.last):
                 raise
-        return Remote(str(self._settings.url), self._settings.headers, self._settings.timeout, card)
+        settings = self._card.settings
+        return Remote(str(settings.url), settings.headers, settings.timeout, card)
 
     async def _request(self, context: RequestContext, link: links.Link) -> Json:
         turn = Turn.of(context)
@@ -91,26 +147,12 @@ class Gateway(AgentExecutor):
         configuration = {"acceptedOutputModes": modes, "returnImmediately": True}
         return {"message": message, "configuration": configuration, "metadata": context.metadata or None}
 
-    async def _cancel_there(self, task_id: str | None) -> None:
-        if task_id is None:
-            return
-        try:
-            async with await self._remote() as remote:
-                await remote.cancel(task_id)
-        except AgentUnavailable as error:
-            logger.warning("The agent %r did not cancel a task: %s", self._name, error)
 
-
-async def _relay(exchange: Exchange, task: Task, link: links.Link, outbox: Outbox) -> None:
-    kept = None
-    async with contextlib.aclosing(exchange.events()) as events:
-        async for event in events:
-            # An agent that names no context is offered one from the next turn on.
-            exchange.context_id = exchange.context_id or str(uuid.uuid4())
-            link = dataclasses.replace(link, context_id=exchange.context_id, task_id=exchange.task_id)
-            if link != kept:
-                await database.run(links.keep, task, kept := link)
-            await outbox.put(await _as_ours(event, task))
+def _in_background(work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
+    task = asyncio.create_task(work)
+    _unfinished.add(task)
+    task.add_done_callback(_unfinished.discard)
+    return task
 
 
 async def _as_ours(event: Json, task: Task) -> Json:

@@ -29,11 +29,10 @@ class Exchange:
         self.state: State | None = None
         #: The task that the request named, as the agent had it before this turn.
         self.previous: Json | None = None
-        #: Set at the agent's first word in this turn.
-        self.answered = asyncio.Event()
 
         self._remote, self._request, self._extensions = remote, request, extensions
         self._streaming = streaming and remote.can_stream
+        self._is_answered = False
         self._knows_past = False
         self._status: Json = {}
         self._messages: set[str] = set()
@@ -51,9 +50,9 @@ class Exchange:
             except AgentUnavailable as error:
                 if self.state and isinstance(getattr(error.__cause__, "__cause__", None), httpx.TransportError):
                     break  # A proxy may have cut the stream of a task that goes on.
-                if self.answered.is_set() or not self._drop_refused_id(error):
+                if self._is_answered or not self._drop_refused_id(error):
                     raise
-        if not self.answered.is_set():
+        if not self._is_answered:
             raise AgentUnavailable("The agent ended its stream without an answer.")
         async with contextlib.aclosing(self._poll()) as events:
             async for event in events:
@@ -113,9 +112,7 @@ class Exchange:
 
     def _is_opening(self, response: Json) -> bool:
         """A stream that continues a task may open with the task as it was, still waiting."""
-        if self.answered.is_set() or not (
-            self._streaming and "task" in response and response["task"]["id"] == self.task_id
-        ):
+        if self._is_answered or not (self._streaming and "task" in response and response["task"]["id"] == self.task_id):
             return False
         status = response["task"]["status"]
         asks_anew = self._knows_past and "message" in status and _identity(status["message"]) not in self._messages
@@ -155,7 +152,7 @@ class Exchange:
             task_id = self.task_id
         if kind == "message" and body["role"] != "ROLE_AGENT":
             raise AgentUnavailable("The agent's answer is not valid A2A. It is a message in the user's role.")
-        self.answered.set()
+        self._is_answered = True
         self.task_id, self.context_id = task_id or self.task_id, body.get("contextId") or self.context_id
 
         if kind == "message":

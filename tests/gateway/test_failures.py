@@ -1,9 +1,12 @@
 """A remote agent that is down, slow or talking nonsense."""
 
+import time
 from types import SimpleNamespace
 
 import pytest
 
+from a2a_history.agents import database
+from a2a_history.models import Task
 from tests.client.remotes import hang, refusal
 from tests.rpc_client import state, text, texts
 from tests.support import eventually, free_port, task
@@ -52,3 +55,22 @@ def test_a_task_is_canceled_here_even_if_the_agent_refuses(scripted, gateway_to)
     scripted.answers = [[{"task": task(state="input-required")}], refusal(-32002)]
     gateway = gateway_to(scripted)
     assert state(gateway.call("CancelTask", {"id": gateway.send()["id"]})) == "canceled"
+
+
+@pytest.mark.parametrize("patience", [0.01, 3], ids=["after our answer", "before our answer"])
+def test_a_cancel_reaches_an_agent_that_names_its_task_late(scripted, gateway_to, monkeypatch, patience):
+    monkeypatch.setattr("a2a_history.agents.gateway._CANCEL_SECONDS", patience)
+
+    def late(http):
+        eventually(lambda: database.call(Task.objects.filter(state="canceled").exists))
+        time.sleep(0.1)
+        http.stream([{"task": task(state="working")}])
+        hang(http)
+
+    scripted.answers = [late, task(state="canceled")]
+    gateway = gateway_to(scripted)
+    task_id = gateway.start()["id"]
+    eventually(lambda: scripted.calls)
+    assert state(gateway.call("CancelTask", {"id": task_id})) == "canceled"
+    [cancel] = eventually(lambda: scripted.calls[1:])
+    assert (cancel["method"], cancel["params"]) == ("CancelTask", {"id": "t1"})

@@ -49,11 +49,12 @@ def test_a_cancel_reaches_the_agent(any_pizzeria, gateway_to, word, reached):
     task_id = gateway.start(word)["id"]
     eventually(lambda: state(gateway.task(task_id)) == reached)
     assert state(gateway.call("CancelTask", {"id": task_id})) == "canceled"
-    assert any_pizzeria.executor.canceled == [any_pizzeria.executor.received[0]["taskId"]]
+    assert eventually(lambda: any_pizzeria.executor.canceled) == [any_pizzeria.executor.received[0]["taskId"]]
 
 
 def test_deleting_a_conversation_cancels_its_task_at_the_agent(pizzeria, gateway_to):
     gateway_to(pizzeria).start("wait")
+    eventually(lambda: pizzeria.executor.received)
     deletion.delete(Context.objects.get())
     assert eventually(lambda: pizzeria.executor.canceled) == [pizzeria.executor.received[0]["taskId"]]
     assert not Context.objects.exists()
