@@ -1,6 +1,6 @@
 """Peak memory of import, export and prune, at some size of history and at ten times that.
 
-    python benchmarks/memory.py [--messages 5000] [--shape chats|tasks|long]
+    python benchmarks/memory.py [--messages 1000] [--shape chats|tasks|long]
 
 Each command runs in a process of its own, on a new SQLite file or, with DATABASE_URL, on that database, which must
 be a scratch one. Exits with 1 if a peak grows by more than half.
@@ -35,7 +35,7 @@ def records(shape: str, messages: int) -> Iterator[dict[str, Any]]:
     words = ["".join(chance.choices("abcdefghijklmnopqrstuvwxyz", k=chance.randint(2, 9))) for _ in range(5000)]
 
     def text() -> str:
-        return " ".join(chance.choices(words, k=150))
+        return " ".join(chance.choices(words, k=1500))
 
     for number in range(messages // (20 if shape == "chats" else 2)):
         if shape == "chats":
@@ -97,7 +97,7 @@ def measure(shape: str, messages: int) -> dict[str, tuple[float, float]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--messages", type=int, default=5000, help="the smaller size; a message is about 1 kB")
+    parser.add_argument("--messages", type=int, default=1000, help="the smaller size; a message is about 10 kB")
     parser.add_argument("--shape", choices=SHAPES, default="chats")
     options = parser.parse_args()
     size = max(20, options.messages // 20 * 20)
