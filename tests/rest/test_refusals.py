@@ -54,7 +54,7 @@ def test_a_bad_body_is_refused_with_its_cause_and_changes_nothing(api, say, conf
 
 def test_the_frameworks_refusals_have_the_same_shape(api, say):
     say()
-    assert refusal(api.post(LIST)) == (405, "method_not_allowed")
+    assert refusal(api.post(LIST)) == refusal(api.put(C1.replace("c1", "c2"))) == (405, "method_not_allowed")
     assert refusal(api.patch(C1, {"name": "x"}, format="multipart")) == (415, "unsupported_media_type")
     assert refusal(APIClient(headers={"X-API-Key": "wrong"}).get(LIST)) == (401, "not_authenticated")
 

@@ -99,7 +99,8 @@ class ConversationView(RestView):
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)
-        self.conversation = reading.get_context(self.scope, agent=kwargs["agent"], context_id=kwargs["context_id"])
+        if request.method in self.allowed_methods:  # Any other gets 405, whatever the id.
+            self.conversation = reading.get_context(self.scope, agent=kwargs["agent"], context_id=kwargs["context_id"])
 
     def is_same_revision(self) -> bool:
         row = self.conversation

@@ -63,11 +63,7 @@ class Export(RestView):
         As JSON Lines: all that the user owns, in every scope, or all in an anonymous visitor's scope.
         """
         scope, user, kind = self.scope, request.user, transfer.FORMATS["jsonl"]
-        lines = (
-            transfer.export_user(user)
-            if is_saved(user)
-            else (line for row in reading.contexts(scope) for line in transfer.export_context(row, "jsonl"))
-        )
+        lines = transfer.export_user(user) if is_saved(user) else transfer.export_scope(scope)
         audit.log(audit.Action.EXPORT, by=user, owner=user, format="jsonl")
         return _attachment(request, lines, kind.content_type, f"conversations.{kind.extension}")
 

@@ -7,7 +7,7 @@ from a2a_history.api.rest.fields import Choice, Instant, Serializer, Text
 from a2a_history.api.rest.pagination import MAX_LIMIT
 
 _LIMIT = f"How many results a page holds. More than {MAX_LIMIT} counts as {MAX_LIMIT}."
-_ARCHIVED = {"false": False, "true": True, "all": None}
+_ARCHIVED = {"false": False, "true": True, "all": None, "0": False, "1": True}
 
 
 class Archived(Choice):
@@ -19,8 +19,7 @@ class Archived(Choice):
         return _ARCHIVED[super().run_validation(*args, **kwargs)]
 
     def to_internal_value(self, data: object) -> str:
-        spelling = str(data).lower()
-        return super().to_internal_value({"1": "true", "0": "false"}.get(spelling, spelling))
+        return super().to_internal_value(str(data).lower())
 
 
 class PageQuery(Serializer):

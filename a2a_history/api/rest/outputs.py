@@ -58,7 +58,7 @@ class Part(Serializer):
     """An A2A 1.0 part, which has one of `text`, `data` and `url`."""
 
     text = Text(required=False)
-    data = JSONField(required=False, allow_null=True)  # type: ignore[assignment]
+    data = JSONField(required=False, help_text="Any JSON value.")  # type: ignore[assignment]
     url = Text(required=False, help_text="Where a file is: with us if it has `size`, else wherever its sender said.")
     size = IntegerField(required=False, help_text="In bytes.")
     filename = Text(required=False)

@@ -75,6 +75,13 @@ class _Inspector(AutoSchema):
         self.operation: Operation = handler.operation
         self.summary, _, self.description = (inspect.getdoc(handler) or "").partition("\n\n")
 
+    def get_operation(self, *args: Any, **kwargs: Any) -> Json:
+        described = super().get_operation(*args, **kwargs) or {}
+        for parameter in described.get("parameters", ()):
+            if parameter["in"] == "query" and not parameter.get("required"):
+                parameter["allowEmptyValue"] = True  # It counts as absent.
+        return described
+
     def get_operation_id(self) -> str:
         return self.operation.id
 
