@@ -26,7 +26,8 @@ django.setup()
 
 from a2a_history import conversations, window  # noqa: E402
 
-PROMPTS_PER_SOURCE = 100
+#: Shared equally among the sources.
+PROMPTS = 500
 #: Counted exactly near the limit, and never.
 EXACT, ESTIMATED = "openai/gpt-4o", "benchmark/unknown"
 
@@ -78,7 +79,7 @@ def estimate(corpus):
     everything = []
     for name, messages in sources.items():
         errors = []
-        for _ in range(PROMPTS_PER_SOURCE):
+        for _ in range(max(2, PROMPTS // len(corpus))):
             prompt = draw(messages, rng)
             # Samples share no message with the prompt, or calibration would have seen its answer.
             used = set(map(id, prompt))
@@ -117,7 +118,7 @@ def size_cases(corpus):
     """Prompts from a little under to far over their window."""
     rng = random.Random(0)
     for messages in joined(corpus).values():
-        for _ in range(PROMPTS_PER_SOURCE):
+        for _ in range(max(2, PROMPTS // len(corpus))):
             prompt = draw(messages, rng, least=2000, most=8000)
             yield prompt, int(true_count(prompt) * rng.uniform(0.3, 1.1)), []
 

@@ -28,7 +28,7 @@ class CalibrationAdmin(_ModelAdmin):
     def has_change_permission(self, request: HttpRequest, obj: Calibration | None = None) -> bool:
         return False
 
-    @admin.display(description=_("reported against estimated"), ordering="ratio")
+    @admin.display(description=_("correction"), ordering="ratio")
     def correction(self, row: Calibration) -> str:
         return f"{row.ratio - 1:+.1%}"
 
