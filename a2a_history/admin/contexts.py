@@ -66,10 +66,7 @@ class ContextAdmin(ReadOnlyAdmin):
     ) -> tuple[QuerySet[Context], bool]:
         if not (query := clean_text(search_term).strip()):
             return queryset, False
-        found = filters.by_id_or_owner(query)
-        if may(request, "read"):
-            found |= filters.by_content(query)
-        return queryset.filter(found), False
+        return queryset.filter(filters.matching(query, with_content=may(request, "read"))), False
 
     def changelist_view(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
         supervisor.fail_abandoned()

@@ -7,13 +7,13 @@ from typing import Any
 from django.contrib import admin
 from django.contrib.auth import get_user_model
 from django.core.exceptions import ValidationError
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
 from a2a_history import conf
 from a2a_history.admin.base import number
-from a2a_history.conversations import moderation, search
+from a2a_history.conversations import moderation, search, search_words
 from a2a_history.models import Context, Message, Task
 from a2a_history.wire import times
 
@@ -87,16 +87,23 @@ class ActivityFilter(admin.SimpleListFilter):
         return queryset
 
 
-def by_id_or_owner(query: str) -> Q:
-    tasks = Task.objects.filter(task_id=query).values_list("context", flat=True)[:_FEW]
-    return Q(context_id=query) | Q(pk__in=[*tasks, number(query) or 0]) | Q(user__in=users_matching(query))
+def matching(query: str, *, with_content: bool) -> Q:
+    """Conversations by number, id, task id or owner, and perhaps by their name or what was said."""
+    keys = {number(query) or 0, *Task.objects.filter(task_id=query).values_list("context", flat=True)[:_FEW]}
+    found = Q(context_id=query) | Q(user__in=users_matching(query))
+    if with_content:
+        keys.update(search.named(Context.objects.all(), query).values_list("pk", flat=True))
+        holders = search.matching(Message.objects.all(), query).values_list("context", flat=True)
+        keys.update(first := list(holders[: _FEW + 1]))
+        if len(first) > _FEW:
+            found |= _says(query)
+    return found | Q(pk__in=keys)
 
 
-def by_content(query: str) -> Q:
-    holders = search.matching(Message.objects.all(), query).values_list("context", flat=True)
-    first = list(holders[: _FEW + 1])
-    named = search.named(Context.objects.all(), query).values_list("pk", flat=True)
-    return Q(pk__in=set(first) if len(first) <= _FEW else holders) | Q(pk__in=list(named))
+def _says(query: str) -> Q:
+    """For a common word. Reading conversations until a page is full beats gathering all that the index has."""
+    words = (Q(search_text__contains=search_words.spaced(term)) for term in search_words.terms(query)[:100])
+    return Q(Exists(Message.objects.filter(*words, context=OuterRef("pk"))))
 
 
 def users_matching(query: str) -> list[Any]:
