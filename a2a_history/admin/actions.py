@@ -137,6 +137,8 @@ def _owners(contexts: Contexts) -> QuerySet[Any]:
 def _export(
     model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: Contexts, chunks: Iterable[str], name: str, format: str
 ) -> Answer:
+    if getattr(model_admin, "asks_why_to_read", False) and not reason_of(request).strip():
+        return _refuse(model_admin, request, gettext("Give a reason for the export."))
     try:
         for context in each(contexts):
             audit.log(Action.EXPORT, context, by=request.user, reason=reason_of(request), format=format)

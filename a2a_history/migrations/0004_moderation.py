@@ -74,7 +74,7 @@ class Migration(migrations.Migration):
             ],
             options={
                 "verbose_name": "audit entry",
-                "verbose_name_plural": "audit trail",
+                "verbose_name_plural": "audit entries",
                 "default_permissions": ["view"],
                 "base_manager_name": "objects",
             },
@@ -131,7 +131,7 @@ class Migration(migrations.Migration):
             ],
             options={
                 "verbose_name": "flag",
-                "verbose_name_plural": "review queue",
+                "verbose_name_plural": "flags for review",
                 "default_permissions": (),
                 "base_manager_name": "objects",
                 "indexes": [models.Index(fields=["status", "id"], name="a2a_flag_queue")],

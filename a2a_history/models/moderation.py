@@ -46,7 +46,7 @@ class Flag(models.Model):
 
     class Meta:
         verbose_name = _("flag")
-        verbose_name_plural = _("review queue")
+        verbose_name_plural = _("flags for review")
         base_manager_name = "objects"
         default_permissions = ()
         indexes = [models.Index(fields=["status", "id"], name="a2a_flag_queue")]
@@ -120,7 +120,7 @@ class AuditEntry(models.Model):
 
     class Meta:
         verbose_name = _("audit entry")
-        verbose_name_plural = _("audit trail")
+        verbose_name_plural = _("audit entries")
         base_manager_name = "objects"
         default_permissions = ["view"]
 

@@ -9,7 +9,7 @@ from a2a_history.admin import ContextAdmin
 from a2a_history.conversations import record
 from a2a_history.conversations.reading import transcript
 from a2a_history.models import AuditEntry, Compaction, Context, Message
-from tests.admin.conftest import LIST, SECRET, page_of
+from tests.admin.conftest import LIST, SECRET, notes, page_of
 from tests.moderation.test_redaction import file
 from tests.support import message, task
 
@@ -111,6 +111,7 @@ def test_a_project_can_ask_staff_why_they_read(staff, context, monkeypatch):
     assert "Noted." not in staff.text(page_of(context))
     assert staff.get(message_page).status_code == 403
     assert staff.get(page_of(context, "redact")).status_code == 302
+    assert notes(staff.act("export_json", context)) == ["Give a reason for the export."]
 
     assert "Noted." in staff.post(page_of(context), {"reason": "Ticket 41"}).text
     assert staff.get(message_page).status_code == 200
