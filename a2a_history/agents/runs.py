@@ -13,7 +13,7 @@ from asgiref.sync import ThreadSensitiveContext
 from a2a_history.agents import database, supervisor
 from a2a_history.agents.following import with_files
 from a2a_history.agents.outbox import Outbox
-from a2a_history.agents.threads import Threads
+from a2a_history.agents.threads import Threads, in_background
 from a2a_history.agents.turn import STATE_KEY, Turn
 from a2a_history.conversations import turns, updates
 from a2a_history.errors import TurnFailed
@@ -28,8 +28,6 @@ _CANCEL_SECONDS = 5
 
 #: This process's runs, by their task's key.
 running: dict[int, "Run"] = {}
-# The event loop keeps only weak references to its tasks.
-_unfinished: set[asyncio.Task[None]] = set()
 
 
 class Run:
@@ -40,6 +38,7 @@ class Run:
         self.outbox = Outbox(self.task, self._forward, before=admission.before)
         self._loop = loop
         self._is_canceled = False
+        self._canceling = asyncio.Lock()
         self._handler_queue: EventQueue | None = None
         self._has_forwarded = False
         self._work: asyncio.Task[None] | None = None
@@ -50,13 +49,12 @@ class Run:
     async def play(self, executor: AgentExecutor, context: RequestContext, handler_queue: EventQueue) -> None:
         self._handler_queue = handler_queue
         context.call_context.state[STATE_KEY] = self.turn
-        work = self._work = asyncio.create_task(self._execute(executor, context))
-        _unfinished.add(work)
-        work.add_done_callback(_unfinished.discard)
+        work = self._work = in_background(self._execute(executor, context))
         refusal = asyncio.create_task(self.outbox.is_refused.wait())
         try:
             await asyncio.wait([work, refusal], return_when=asyncio.FIRST_COMPLETED)
-            await self.outbox.flush()
+            async with self._canceling:  # An executor may return as soon as it hears of a cancel.
+                await self.outbox.flush()
             if self.outbox.is_refused.is_set():
                 await self._yield_task(executor, context)
         finally:
@@ -66,10 +64,11 @@ class Run:
     async def cancel(self, executor: AgentExecutor, context: RequestContext) -> None:
         """Give the executor its say, and then cancel the task whatever it said."""
         self._is_canceled = True
-        if self._work:
-            await ask_to_cancel(executor, context, self.outbox)
-            self._work.cancel()
-        self.outbox.end(State.CANCELED)
+        async with self._canceling:
+            if self._work:
+                await ask_to_cancel(executor, context, self.outbox)
+                self._work.cancel()
+            self.outbox.end(State.CANCELED)
         await self.outbox.flush()
 
     async def close(self, reason: str = turns.ABANDONED) -> None:

@@ -15,6 +15,9 @@ from django.db import connections
 
 T = TypeVar("T")
 
+# An event loop keeps only weak references to its tasks.
+_unfinished: set[asyncio.Task[None]] = set()
+
 
 class Threads(ThreadPoolExecutor):
     """A pool that goes on working while Python exits, which is when turns get their time to finish.
@@ -92,6 +95,14 @@ async def on_a_thread(function: Callable[[], T]) -> T:
         return await asyncio.wrap_future(thread.submit(function))
     finally:
         thread.shutdown()
+
+
+def in_background(work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
+    """A task on the running loop that goes on even when nothing else refers to it."""
+    task = asyncio.create_task(work)
+    _unfinished.add(task)
+    task.add_done_callback(_unfinished.discard)
+    return task
 
 
 def spawn(work: Coroutine[Any, Any, T]) -> Future[T]:

@@ -204,3 +204,17 @@ def test_an_agent_that_exits_takes_no_other_with_it(host, rpc):
 
     assert state(host(Script(lambda agent: asyncio.create_task(leave()))).send()) == "failed"
     assert state(rpc.send("Pepperoni")) == "completed"
+
+
+def test_an_executor_that_returns_on_hearing_of_a_cancel_is_canceled(host):
+    class Polite(Script):
+        async def cancel(self, context, event_queue):
+            self.canceled.set()
+            await asyncio.sleep(0.3)
+
+    script = Polite(lambda agent: asyncio.to_thread(script.canceled.wait, 20))
+    bot = host(script)
+    task_id = bot.start()["id"]
+    eventually(lambda: script.runs)
+
+    assert state(bot.call("CancelTask", {"id": task_id})) == "canceled"
