@@ -36,7 +36,7 @@ def test_a_bad_parameter_is_named(api, say, url, field):
         ("[]", (400, "invalid"), "object"),
         ("null", (400, "invalid"), "object"),
         ('{"name": 7, "isPinned": true}', (400, "invalid"), "name"),
-        ('{"isArchived": []}', (400, "invalid"), "isArchived"),
+        ('{"isArchived": 0}', (400, "invalid"), "isArchived"),
         (f'{{"name": "{"x" * 256}", "isPinned": true}}', (400, "limit_exceeded"), "255"),
         (f'{{"name": "{"x" * 1000}"}}', (413, "limit_exceeded"), "1000"),
     ],

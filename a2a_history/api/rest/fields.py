@@ -43,6 +43,15 @@ class Instant(_Field):
         return times.iso(value)
 
 
+class Boolean(serializers.BooleanField):
+    """For JSON bodies, in which 0 and "no" are mistakes."""
+
+    def to_internal_value(self, data: Any) -> bool:
+        if not isinstance(data, bool):
+            raise serializers.ValidationError("This must be true or false.")
+        return data
+
+
 class Choice(serializers.ChoiceField):
     """Gives null for a column that is empty."""
 

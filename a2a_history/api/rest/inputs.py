@@ -3,7 +3,7 @@
 from django.core.validators import MaxLengthValidator, MinLengthValidator
 from rest_framework.serializers import BooleanField, IntegerField
 
-from a2a_history.api.rest.fields import Choice, Instant, Serializer, Text
+from a2a_history.api.rest.fields import Boolean, Choice, Instant, Serializer, Text
 from a2a_history.api.rest.pagination import MAX_LIMIT
 
 _LIMIT = f"How many results a page holds. More than {MAX_LIMIT} counts as {MAX_LIMIT}."
@@ -63,8 +63,8 @@ class ExportQuery(Serializer):
 
 class ConversationChange(Serializer):
     name = Text(required=False, allow_null=True, help_text="Null or an empty string removes the name.")
-    isArchived = BooleanField(source="is_archived", required=False)
-    isPinned = BooleanField(source="is_pinned", required=False)
+    isArchived = Boolean(source="is_archived", required=False)
+    isPinned = Boolean(source="is_pinned", required=False)
 
     def validate_name(self, name: str | None) -> str:
         return name or ""
