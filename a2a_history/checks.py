@@ -7,13 +7,14 @@ from typing import Any
 from a2a.server.agent_execution import AgentExecutor
 from a2a.types import AgentCard
 from django.apps import apps
+from django.conf import settings as project
 from django.contrib.auth import get_user_model
 from django.core import checks
 from django.core.checks import CheckMessage, Error, Warning
 from django.core.exceptions import ImproperlyConfigured
 from django.db import router
 from django.utils.module_loading import import_string
-from rest_framework.authentication import TokenAuthentication
+from rest_framework.authentication import SessionAuthentication, TokenAuthentication
 
 from a2a_history import conf
 from a2a_history.agents import cards, registry
@@ -35,6 +36,26 @@ def check_settings(**kwargs: Any) -> list[CheckMessage]:
     # The later checks would only fail on what the first ones have found.
     unreadable = [*_problems(reader), *_paths(reader)]
     return unreadable or [*_agents(), *_access(), *_storage()]
+
+
+@checks.register("a2a_history", deploy=True)
+def check_deployment(**kwargs: Any) -> list[CheckMessage]:
+    try:
+        uses_sessions = any(issubclass(kind, SessionAuthentication) for kind in authentication_classes())
+    except (ImportError, ImproperlyConfigured):
+        return []  # `check_settings` names the mistake.
+    if uses_sessions and _sessions_need_redis():
+        hint = "Use the db session engine, or cached_db on a django-redis cache with the option IGNORE_EXCEPTIONS."
+        return [Warning("While Redis is down, nobody who has logged in can chat.", hint, id="a2a_history.W003")]
+    return []
+
+
+def _sessions_need_redis() -> bool:
+    cache = project.CACHES.get(project.SESSION_CACHE_ALIAS, {})
+    options: Any = cache.get("OPTIONS", {})
+    is_tolerant = options.get("IGNORE_EXCEPTIONS", getattr(project, "DJANGO_REDIS_IGNORE_EXCEPTIONS", False))
+    engine = project.SESSION_ENGINE.removeprefix("django.contrib.sessions.backends.")
+    return "redis" in str(cache.get("BACKEND")) and (engine == "cache" or (engine == "cached_db" and not is_tolerant))
 
 
 def _problems(reader: conf.Reader) -> Messages:

@@ -9,6 +9,7 @@ __all__ = [
     "InvalidInput",
     "LimitExceeded",
     "NotFound",
+    "NotReady",
     "TaskFinished",
     "TooManyTurns",
     "TurnFailed",
@@ -32,6 +33,12 @@ class NotFound(HistoryError, LookupError):
     """Unknown, or someone else's: the two are never told apart."""
 
     code = "not_found"
+
+
+class NotReady(HistoryError):
+    """The project's own set-up keeps a request from being served. The message says what to do."""
+
+    code = "not_ready"
 
 
 class Unsupported(HistoryError):

@@ -10,6 +10,7 @@ from a2a_history import errors
 _EQUIVALENTS: dict[type[errors.HistoryError], type[a2a.A2AError]] = {
     errors.InvalidInput: a2a.InvalidParamsError,
     errors.NotFound: a2a.TaskNotFoundError,
+    errors.NotReady: a2a.InternalError,
     errors.TurnFailed: a2a.InternalError,
     errors.HistoryError: a2a.UnsupportedOperationError,
 }

@@ -1,5 +1,6 @@
 """How callers prove who they are."""
 
+from collections.abc import Iterable
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -37,6 +38,24 @@ class SessionAuthentication(authentication.SessionAuthentication):
     def enforce_csrf(self, request: Request) -> None:
         if not _is_trusted(request.headers.get("Origin", ""), request):
             super().enforce_csrf(request)
+
+
+def advice(authenticators: Iterable[object]) -> str:
+    """What to tell a caller who sent no credentials."""
+    return f"The request has no credentials. Please {', or '.join(dict.fromkeys(map(_way, authenticators)))}."
+
+
+def _way(authenticator: object) -> str:
+    match authenticator:
+        case APIKeyAuthentication():
+            return f"send an API key in the {authenticator.header} header"
+        case authentication.TokenAuthentication():
+            return f"send 'Authorization: {authenticator.keyword} <key>'"
+        case authentication.SessionAuthentication():
+            return "log in and send the session cookie"
+        case authentication.BasicAuthentication():
+            return "send a name and password by HTTP Basic authentication"
+    return f"send what {type(authenticator).__name__} expects"
 
 
 def _is_trusted(origin: str, request: Request) -> bool:

@@ -1,16 +1,16 @@
 """The view that all of ours extend. It takes nothing from the host's DRF settings but authentication."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import logging
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import IO, Any
+from typing import Any, NoReturn
 
-from django.conf import settings
-from django.db import transaction
-from django.http import HttpResponseBase
+from django.core.exceptions import PermissionDenied
+from django.http import Http404, HttpRequest, HttpResponseBase
 from django.utils.cache import patch_cache_control
 from django.utils.module_loading import import_string
 from rest_framework import authentication, views
-from rest_framework.exceptions import NotAuthenticated
+from rest_framework.exceptions import APIException, NotAuthenticated
 from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.parsers import BaseParser
 from rest_framework.permissions import AllowAny
@@ -18,32 +18,20 @@ from rest_framework.renderers import BaseRenderer, JSONRenderer
 from rest_framework.request import Request
 from rest_framework.settings import api_settings
 
-from a2a_history import conf
+from a2a_history import conf, diagnosis
 from a2a_history.agents import supervisor
-from a2a_history.api.authentication import SessionAuthentication
+from a2a_history.api.authentication import SessionAuthentication, advice
+from a2a_history.api.bodies import BoundedJSONParser, ChunkedRequest, RequestTooLarge
+from a2a_history.api.streaming import without_atomic_requests
 from a2a_history.conversations.callers import Caller, checked_scope, is_saved
-from a2a_history.errors import LimitExceeded
-from a2a_history.wire.values import loads
+from a2a_history.errors import HistoryError, InvalidInput, NotReady
+
+logger = logging.getLogger(__name__)
+
+_REFUSALS = (APIException, HistoryError, Http404, PermissionDenied)
 
 
-class RequestTooLarge(LimitExceeded):
-    def __init__(self) -> None:
-        super().__init__(f"The request is larger than the limit of {conf.get().limits.request_bytes} bytes.")
-
-
-class BoundedJSONParser(BaseParser):
-    """Holds a body to our own limit rather than Django's, which is too low for attachments."""
-
-    media_type = "application/json"
-
-    def parse(
-        self, stream: IO[Any], media_type: str | None = None, parser_context: Mapping[str, Any] | None = None
-    ) -> Any:
-        limit = conf.get().limits.request_bytes
-        declared = parser_context["request"].headers.get("Content-Length", "") if parser_context else ""
-        if (declared.isdecimal() and int(declared) > limit) or len(body := stream.read(limit + 1)) > limit:
-            raise RequestTooLarge
-        return loads(body)
+__all__ = ["BaseView", "RequestTooLarge", "authentication_classes", "is_open"]
 
 
 class _FirstRenderer(DefaultContentNegotiation):
@@ -65,11 +53,7 @@ class BaseView(views.APIView):
 
     @classmethod
     def as_view(cls, **initkwargs: Any) -> Any:
-        # Under ATOMIC_REQUESTS, an agent's thread would not see the message that it is to answer.
-        view = super().as_view(**initkwargs)
-        for alias in settings.DATABASES:
-            view = transaction.non_atomic_requests(alias)(view)
-        return view
+        return without_atomic_requests(super().as_view(**initkwargs))
 
     @cached_property
     def scope(self) -> str:
@@ -77,15 +61,40 @@ class BaseView(views.APIView):
         path, user = conf.get().scope, self.request.user
         scope = import_string(path)(self.request) if path else None
         if not (scope if path else is_saved(user)):
-            self.permission_denied(self.request, message=str(NotAuthenticated.default_detail))
-        return checked_scope(scope, user)
+            self.permission_denied(self.request, message="This caller has no scope to keep conversations in.")
+        try:
+            return checked_scope(scope, user)
+        except InvalidInput as error:
+            raise NotReady(f"Mend what the function in A2A_HISTORY['SCOPE'] returns. {error}") from None
 
     def caller(self, agent: str) -> Caller:
         return Caller.of(agent=agent, user=self.request.user, scope=self.scope)
 
+    def initialize_request(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Request:
+        return ChunkedRequest(request, self.get_parsers(), negotiator=self.get_content_negotiator())
+
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        # Only now, when a mistake in the settings can be answered. `force_authenticate` sets its own.
+        request.authenticators = request.authenticators or self.get_authenticators()
         super().initial(request, *args, **kwargs)
         supervisor.fail_abandoned()
+
+    def check_throttles(self, request: Request) -> None:
+        try:
+            super().check_throttles(request)
+        except diagnosis.REDIS_OUTAGE as error:
+            logger.warning("Redis is unreachable (%s), so this request is not throttled.", error)
+
+    def permission_denied(self, request: Request, message: str | None = None, code: str | None = None) -> NoReturn:
+        if request.authenticators and not request.successful_authenticator:
+            raise NotAuthenticated(advice(request.authenticators))
+        super().permission_denied(request, message, code)
+
+    def handle_exception(self, exc: Exception) -> Any:
+        if not isinstance(exc, _REFUSALS) and (cause := diagnosis.of(exc)):
+            logger.error("%s", cause, exc_info=exc)
+            return self.handle_exception(cause)
+        return super().handle_exception(exc)
 
     def finalize_response(self, request: Request, response: Any, *args: Any, **kwargs: Any) -> Any:
         final: HttpResponseBase = super().finalize_response(request, response, *args, **kwargs)

@@ -29,8 +29,9 @@ def decode_id(segment: str) -> str:
 
 def link(request: HttpRequest, route: str, **kwargs: str | int) -> str:
     """The absolute URL of one of our routes, in the instance of them that is serving this request."""
-    namespace = request.resolver_match.namespace if request.resolver_match else "a2a_history"
-    return request.build_absolute_uri(reverse(f"{namespace}:{route}", kwargs=kwargs))
+    namespaces = request.resolver_match.namespaces if request.resolver_match else ["a2a_history"]
+    name = ":".join([*namespaces, route])
+    return request.build_absolute_uri(reverse(name, getattr(request, "urlconf", None), kwargs=kwargs))
 
 
 def file_url(request: HttpRequest, agent: str, context_id: str, sha256: str) -> str:

@@ -13,7 +13,7 @@ from a2a.utils.error_handlers import build_error_details
 from a2a.utils.errors import JSON_RPC_ERROR_CODE_MAP, A2AError, InternalError, InvalidRequestError
 from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
 
-from a2a_history import conf
+from a2a_history import conf, diagnosis
 from a2a_history.agents import sdk_errors
 from a2a_history.api.streaming import stream
 from a2a_history.errors import HistoryError
@@ -60,7 +60,8 @@ def error(id: Id, cause: Exception) -> Json:
         cause = sdk_errors.of(cause)
     if not isinstance(cause, A2AError):
         logger.error("A JSON-RPC request failed.", exc_info=cause)
-        cause = InternalError("The server failed. The details are in its log.")
+        known = diagnosis.of(cause)
+        cause = sdk_errors.of(known) if known else InternalError("The server failed. The details are in its log.")
     details = {
         "code": JSON_RPC_ERROR_CODE_MAP.get(type(cause), -32603),
         "message": str(cause),

@@ -13,15 +13,16 @@ from rest_framework.request import Request as HttpRequest
 from a2a_history import conf
 from a2a_history.agents import registry
 from a2a_history.agents.handlers import Call
-from a2a_history.api.base import BaseView, BoundedJSONParser, RequestTooLarge
+from a2a_history.api.base import BaseView
+from a2a_history.api.bodies import RequestTooLarge
 from a2a_history.api.rpc import card, envelope, methods
 from a2a_history.api.rpc.requests import Request
-from a2a_history.errors import HistoryError, InvalidInput, LimitExceeded, NotFound, TurnFailed
+from a2a_history.errors import HistoryError, InvalidInput, LimitExceeded, NotFound, NotReady, TurnFailed
 from a2a_history.wire.parse import Fields
 
 _CARD_SECONDS = 300
 _STARTED_AT = int(time.time())
-_STATUSES = {RequestTooLarge: 413, NotFound: 404, TurnFailed: 502}
+_STATUSES = {RequestTooLarge: 413, NotFound: 404, TurnFailed: 502, NotReady: 503}
 
 
 class _AgentView(BaseView):
@@ -41,6 +42,8 @@ class _AgentView(BaseView):
         if not isinstance(exc, HistoryError):
             return super().handle_exception(exc)
         status = next((status for kind, status in _STATUSES.items() if isinstance(exc, kind)), 200)
+        if isinstance(exc, NotReady):
+            return envelope.response(envelope.error(None, exc), status)
         is_unreadable = isinstance(exc, InvalidInput) and not isinstance(exc, LimitExceeded)
         cause = JSONParseError(str(exc)) if is_unreadable else InvalidRequestError(str(exc), data={"code": exc.code})
         return envelope.response(envelope.error(None, cause), status)
@@ -53,7 +56,9 @@ class RPCView(_AgentView):
             [headers.get(name, "") for name in ("a2a-extensions", "x-a2a-extensions")]
         )
         call = Call(registry.get(agent), self.caller(agent), headers, frozenset(extensions))
-        body = _body(request)
+        if request.stream is None:
+            raise InvalidInput("This is not valid JSON: the body is empty.")
+        body = request.data
         id, method = envelope.id_of(body), None
         try:
             asked = envelope.read(body)
@@ -87,15 +92,6 @@ class CardView(_AgentView):
 
     def get_permissions(self) -> list[Any]:
         return [] if conf.get().public_cards else super().get_permissions()
-
-
-def _body(request: HttpRequest) -> Any:
-    if request.stream is not None:
-        return request.data
-    # DRF takes a body with no Content-Length for none, but under ASGI it may have come in chunks.
-    if request.content_type.partition(";")[0].strip().lower() != BoundedJSONParser.media_type:
-        raise UnsupportedMediaType(request.content_type)
-    return BoundedJSONParser().parse(request)  # type: ignore[arg-type]
 
 
 def _raising(error: Exception) -> envelope.Results:
