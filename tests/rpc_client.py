@@ -16,16 +16,16 @@ class RPCError(Exception):
 class RPC:
     """`client` is a DRF `APIClient` or an `httpx.Client`. Methods of 1.0 get their version header."""
 
-    def __init__(self, client, agent="pizza"):
-        self.client, self.agent = client, agent
+    def __init__(self, client, agent="pizza", root="/api/"):
+        self.client, self.agent, self.root = client, agent, root
 
     def to(self, agent):
-        return RPC(self.client, agent)
+        return RPC(self.client, agent, self.root)
 
     def post(self, method, params=None, headers=()):
         body = json.dumps({"jsonrpc": "2.0", "id": 1, "method": method, "params": params})
         headers = {"A2A-Version": "0.3" if "/" in method else "1.0"} | dict(headers)
-        url = f"/api/agents/{self.agent}"
+        url = f"{self.root}agents/{self.agent}"
         if not isinstance(self.client, httpx.Client):
             return self.client.post(url, body, content_type="application/json", headers=headers)
         headers["Content-Type"] = "application/json"
