@@ -31,7 +31,7 @@ def test_the_card_is_the_agents_with_our_address_and_security(scripted, gateway_
     ours = served()
 
     assert (ours["name"], ours["description"], ours["skills"]) == ("Pizzeria", "Ours", theirs["skills"])
-    assert (ours["url"], list(ours["securitySchemes"])) == (
+    assert (ours["url"], sorted(ours["securitySchemes"])) == (
         "http://testserver/api/agents/remote",
         ["apiKey", "session"],
     )
