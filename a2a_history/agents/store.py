@@ -1,5 +1,6 @@
 """a2a-sdk's task store, on our tables."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -32,6 +33,8 @@ class Version(TaskVersion):
         self.number = number
         self.length = len(task.history) if task else 0
         self.last_id = task.history[-1].message_id if task and self.length else ""
+        #: It is stored already, though a2a-sdk adds it to the history only when the status next changes.
+        self.status_message = copy.copy(task.status.message) if task else None
 
 
 @dataclass
@@ -141,6 +144,8 @@ def _news(task: types.Task, event: Event | None, prev: types.Task | None, versio
     if isinstance(version, Version) and 0 < version.length <= len(task.history):
         known = version.length if task.history[version.length - 1].message_id == version.last_id else 0
     added = task.history[known:]
+    if isinstance(version, Version) and added[:1] == [version.status_message]:
+        del added[0]
     if isinstance(event, types.TaskArtifactUpdateEvent | types.TaskStatusUpdateEvent) and not version.is_missing:
         return [*map(proto.from_agent, added), proto.from_agent(event)]
     has_same_artifacts = prev is not None and prev is not task and prev.artifacts == task.artifacts

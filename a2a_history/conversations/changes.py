@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
-from django.db import connections, models, transaction
+from django.db import models, transaction
 
 from a2a_history import signals
-from a2a_history.conversations import files, labels, reading, wakeups
+from a2a_history.conversations import files, labels, reading, sql, wakeups
 from a2a_history.conversations.search import search_text_of
 from a2a_history.conversations.transactions import alias
 from a2a_history.models import Context, Event, Message, Task
@@ -17,6 +17,7 @@ from a2a_history.wire.parts import redaction_of
 from a2a_history.wire.values import Json
 
 _LOOKUP_SIZE = 500
+_REWRITTEN = ("seq", "payload", "search_text", "version", "is_partial", "is_echo", "is_redacted")
 
 
 class Changes:
@@ -42,8 +43,9 @@ class Changes:
         wanted = list({item for item in message_ids if item not in self._known})
         found = defaultdict(list)
         for start in range(0, len(wanted) if self.context.pk else 0, _LOOKUP_SIZE):
-            rows = self.context.messages.filter(message_id__in=wanted[start : start + _LOOKUP_SIZE])
-            for row in rows.defer("payload", "search_text"):
+            where = {"context": self.context.pk, "message_id__in": wanted[start : start + _LOOKUP_SIZE]}
+            for row in sql.select(Message, where, defer=("payload", "search_text")):
+                row.context = self.context
                 found[row.message_id].append(row)
         self._known.update((item, found[item]) for item in wanted)
 
@@ -115,34 +117,37 @@ class Changes:
             self.events = []  # Nobody can have subscribed to it.
         if self._written or self._adopted or self.events or self.transitions:
             context.revision += 1
-        self._save_row(context)
+        batch = sql.Batch()
+        self._save_row(context, batch)
         if task:
-            self._save_row(task)
-        self._save_messages()
+            task.context = context
+            self._save_row(task, batch)
+        batch.insert(self.events, needs_keys=False)
+        self._save_messages(batch)
+        batch.send()
         if self._adopted:
             context.messages.filter(pk__in=self._adopted).update(task=task)
         for row, sha256 in self._holders:
             files.save(row, sha256, self.files[sha256])
-        Event.objects.bulk_create(self.events)
         transaction.on_commit(self._announce, using=alias(), robust=True)
 
-    def _save_row(self, row: Context | Task) -> None:
+    def _save_row(self, row: Context | Task, batch: sql.Batch) -> None:
         if id(row) not in self._before:
-            row.save(force_insert=True)
+            batch.insert([row])
         elif changed := [name for name, value in _values(row).items() if self._before[id(row)][name] != value]:
-            row.save(update_fields=changed)
+            batch.update(row, changed)
 
-    def _save_messages(self) -> None:
+    def _save_messages(self, batch: sql.Batch) -> None:
         new: list[Message] = []
-        can_batch = connections[alias()].features.can_return_rows_from_bulk_insert
         for row in self._written.values():
             row.search_text = "" if row.is_echo else search_text_of(row.payload)
             row.version = self.task.version if self.task else 0
-            if row.pk is None and can_batch:
+            if row.pk is None:
+                row.context, row.task = self.context, self.task  # Only now are they sure to have their keys.
                 new.append(row)
             else:
-                row.save()
-        Message.objects.bulk_create(new, batch_size=100)
+                batch.update(row, _REWRITTEN)
+        batch.insert(new)
 
     def _announce(self) -> None:
         if self.task and self.events:

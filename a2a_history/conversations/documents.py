@@ -1,17 +1,20 @@
 """Tasks as A2A 1.0 JSON, put together from rows. File parts are still blobs: see `files.inline` and `files.link`."""
 
+import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from django.db.models import F, QuerySet, Window
 from django.db.models.functions import RowNumber
 
+from a2a_history.conversations import files, sql
 from a2a_history.conversations.callers import Caller
 from a2a_history.conversations.reading import up_to_date
 from a2a_history.errors import NotFound
-from a2a_history.models import Artifact, Message, Task
+from a2a_history.models import Context, Message, Task
 from a2a_history.wire import states, times
-from a2a_history.wire.values import Json
+from a2a_history.wire.values import Encoded, Json, dumps, encoded
 
 
 def tasks(caller: Caller) -> QuerySet[Task]:
@@ -19,10 +22,11 @@ def tasks(caller: Caller) -> QuerySet[Task]:
 
 
 def get_task(caller: Caller, task_id: str) -> Task:
-    try:
-        return tasks(caller).get(task_id=task_id)
-    except Task.DoesNotExist:
-        raise NotFound("There is no such task.") from None
+    for task in sql.select(Task, caller.where | {"task_id": task_id}):
+        for context in sql.select(Context, {"pk": task.context_id}):
+            task.context = context
+            return task
+    raise NotFound("There is no such task.")
 
 
 def of_task(task: Task, *, history_length: int | None = None) -> Json:
@@ -32,24 +36,35 @@ def of_task(task: Task, *, history_length: int | None = None) -> Json:
 def of_tasks(rows: Sequence[Task], *, history_length: int | None = None, artifacts: bool = True) -> list[Json]:
     """Takes the same few queries for any number of tasks, which must come with their `context`."""
     histories: dict[int, dict[int, Json]] = defaultdict(dict)
-    for task_pk, seq, payload in _history(rows, history_length).values_list("task", "seq", "payload"):
+    for task_pk, seq, payload in _history(rows, history_length):
         histories[task_pk][seq] = payload
     statuses = {task.pk: histories[task.pk].get(task.status_seq) for task in rows if task.status_seq}
     if absent := [pk for pk, message in statuses.items() if message is None]:
         beyond_history = Message.objects.filter(task__in=absent, kind=Message.Kind.MESSAGE, seq=F("task__status_seq"))
         statuses.update(beyond_history.values_list("task", "payload"))
-    made = defaultdict(list)
-    if artifacts:
-        for row in up_to_date(Artifact.objects.filter(task__in=rows).defer("search_text").order_by("pk")):
-            made[row.task_id].append(row.payload)
+    made = _artifacts(rows if artifacts else [])
     return [
         assemble(task, [item for _, item in sorted(histories[task.pk].items())], statuses.get(task.pk), made[task.pk])
         for task in rows
     ]
 
 
+def as_text(task: Task) -> Encoded:
+    """The whole task with its files. Its messages go into the text as they are stored, without being decoded."""
+
+    def with_files(text: str) -> str:
+        return dumps(files.inline(json.loads(text), task.context_id)) if '"blob":' in text else text
+
+    said = dict(sql.stored(Message, ("seq", "payload"), {"task": task.pk, "kind": Message.Kind.MESSAGE}))
+    status = json.loads(said.get(task.status_seq, "null"))
+    document = files.inline(assemble(task, [], status, _artifacts([task])[task.pk]), task.context_id)
+    ending = dumps(_ids(task)).removeprefix("{")
+    history = ",".join([f"{with_files(said[seq])[:-1]},{ending}" for seq in sorted(said)])
+    return encoded(document | ({"history": Encoded(f"[{history}]")} if said else {}))
+
+
 def assemble(task: Task, history: list[Json], status_message: Json | None, artifacts: list[Json]) -> Json:
-    ids = {"contextId": task.context.context_id, "taskId": task.task_id}
+    ids = _ids(task)
     status = {"state": states.spell(task.state), "timestamp": times.iso(task.status_at)}
     optional = {"history": [item | ids for item in history], "artifacts": artifacts, "metadata": task.metadata}
     return {
@@ -59,11 +74,28 @@ def assemble(task: Task, history: list[Json], status_message: Json | None, artif
     } | {key: value for key, value in optional.items() if value}
 
 
-def _history(rows: Sequence[Task], length: int | None) -> QuerySet[Message]:
-    found = Message.objects.filter(task__in=rows, kind=Message.Kind.MESSAGE)
+def _history(rows: Sequence[Task], length: int | None) -> Iterable[Sequence[Any]]:
+    names, where = ("task", "seq", "payload"), {"task__in": _keys(rows), "kind": Message.Kind.MESSAGE}
     if length is None:
-        return found
+        return sql.values(Message, names, where)
+    found = Message.objects.filter(**where).values_list(*names)
     if len(rows) == 1 or length == 0:
         return found.order_by("-seq")[:length]
     from_end = Window(RowNumber(), partition_by=F("task"), order_by="-seq")
     return found.alias(from_end=from_end).filter(from_end__lte=length)
+
+
+def _artifacts(rows: Sequence[Task]) -> dict[int | None, list[Json]]:
+    found = sql.select(Message, {"task__in": _keys(rows), "kind": Message.Kind.ARTIFACT}, defer=("search_text",))
+    made = defaultdict(list)
+    for row in up_to_date(sorted(found, key=lambda row: row.pk)):
+        made[row.task_id].append(row.payload)
+    return made
+
+
+def _ids(task: Task) -> Json:
+    return {"contextId": task.context.context_id, "taskId": task.task_id}
+
+
+def _keys(rows: Sequence[Task]) -> list[int]:
+    return [task.pk for task in rows]

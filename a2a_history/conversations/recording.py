@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Callable
 from typing import Any
 
-from a2a_history.conversations import files, tombstones
+from a2a_history.conversations import files, sql, tombstones
 from a2a_history.conversations.callers import Caller
 from a2a_history.conversations.transactions import lock, write
 from a2a_history.conversations.writer import Writer
@@ -77,7 +77,7 @@ def open_task(caller: Caller, context_id: str, task_id: str | None) -> tuple[Con
     context = open_context(caller, context_id)
     if task_id is None:
         return context, None
-    task = next(iter(Task.objects.filter(task_id=task_id, **caller.where)), None)
+    task = next(iter(sql.select(Task, caller.where | {"task_id": task_id})), None)
     if task is None:
         return context, Task(context=context, task_id=task_id, **caller.where)
     if context.pk is None and context_id_of(caller, task_id) == context_id:

@@ -7,9 +7,11 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from django.db import IntegrityError, OperationalError, connections, router, transaction
+from django.db import IntegrityError, OperationalError, connections, transaction
 from django.db.models import F
 
+from a2a_history.conversations import sql
+from a2a_history.conversations.sql import alias as alias
 from a2a_history.models import Context
 
 T = TypeVar("T")
@@ -19,10 +21,6 @@ _DEADLOCKS = ("40P01", "40001", 1213)  # PostgreSQL's states, and MariaDB's numb
 
 # SQLite has one writer at a time and makes the others poll, so that under load some would starve.
 _sqlite_writer = threading.RLock()
-
-
-def alias() -> str:
-    return router.db_for_write(Context)
 
 
 def write(work: Callable[[], T]) -> T:
@@ -45,11 +43,10 @@ def write(work: Callable[[], T]) -> T:
 
 def lock(**where: Any) -> Context | None:
     """The one conversation that matches, locked until the transaction ends. Call it before any other query."""
-    found = Context.objects.filter(**where)
-    if connections[found.db].vendor == "sqlite":
+    if connections[alias()].vendor == "sqlite":
         # It has no row locks, and a transaction that has read fails at once, without waiting, if it cannot write.
-        found.update(revision=F("revision"))
-    return next(iter(found.select_for_update()), None)
+        Context.objects.filter(**where).update(revision=F("revision"))
+    return next(iter(sql.select(Context, where, for_update=True)), None)
 
 
 def _is_contention(error: OperationalError) -> bool:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from a2a_history import conf
-from a2a_history.conversations import documents, files, tombstones
+from a2a_history.conversations import documents, files, sql, tombstones
 from a2a_history.conversations.callers import Caller
 from a2a_history.conversations.recording import context_id_of, open_task
 from a2a_history.conversations.transactions import lock, write
 from a2a_history.conversations.writer import Writer
 from a2a_history.errors import InvalidInput, NotFound, TaskFinished, TooManyTurns
-from a2a_history.models import Context, Event, Task
+from a2a_history.models import Context, Event, Message, Task
 from a2a_history.wire import identity, states, times
 from a2a_history.wire.parts import NOTICE
 from a2a_history.wire.states import State
@@ -146,7 +146,11 @@ def still_current(tasks: Collection[Task]) -> list[Task]:
 def locked(task: Task) -> Task | None:
     """The task as it now is, with its conversation locked, unless its owner can no longer see it."""
     context = lock(pk=task.context_id)
-    return next(iter(context.tasks.filter(pk=task.pk)), None) if context and not context.is_hidden else None
+    if context and not context.is_hidden:
+        for row in sql.select(Task, {"pk": task.pk, "context": context.pk}):
+            row.context = context
+            return row
+    return None
 
 
 def renew(tasks: Collection[Task]) -> None:
@@ -184,8 +188,9 @@ def _first_attempt(caller: Caller, context: Context, message: Json, key: str | N
         return task
     if context.pk is None:
         return None
-    same = context.messages.filter(message_id=message["messageId"], digest=identity.of_message(content))
-    return documents.tasks(caller).filter(pk__in=same.values("task")).first()
+    same = {"context": context.pk, "message_id": message["messageId"], "digest": identity.of_message(content)}
+    holders = [pk for (pk,) in sql.values(Message, ("task",), same)]
+    return documents.tasks(caller).filter(pk__in=holders).first() if holders else None
 
 
 def _begin(task: Task, message: Json, key: str | None) -> Admission:
@@ -194,7 +199,7 @@ def _begin(task: Task, message: Json, key: str | None) -> Admission:
     if task.lease_until:
         raise TaskBusy(task)
     limit = conf.get().limits.running_turns
-    if Task.objects.filter(scope=task.scope, lease_until__gt=times.now()).count() >= limit:
+    if len(sql.values(Task, ("pk",), {"scope": task.scope, "lease_until__gt": times.now()})) >= limit:
         raise TooManyTurns(f"You have {limit} turns running, which is the limit. Wait for one, or cancel it.")
     before = document(task) if task.pk else None
     writer = Writer(task.context, task, live=True)

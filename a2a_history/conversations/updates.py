@@ -1,6 +1,6 @@
 """What a task's followers are told: the task at some version, and the events after that."""
 
-from a2a_history.conversations import documents, turns
+from a2a_history.conversations import documents, sql, turns
 from a2a_history.conversations.transactions import lock, write
 from a2a_history.errors import NotFound
 from a2a_history.models import Event, Message, Task
@@ -64,8 +64,8 @@ def last_reply(task: Task) -> Json:
 
 
 def _reloaded(task: Task) -> Task:
-    row = Task.objects.filter(pk=task.pk, scope__isnull=False).first()
-    if row is None:
+    row = next(iter(sql.select(Task, {"pk": task.pk})), None)
+    if row is None or row.scope is None:
         raise NotFound("There is no such task.")
     row.context = task.context
     return row

@@ -17,6 +17,16 @@ _SURROGATE = re.compile("[\ud800-\udfff]")
 dumps = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), allow_nan=False).encode
 
 
+class Encoded(str):
+    """A value that is JSON text already."""
+
+
+def encoded(members: Json) -> Encoded:
+    """Like `dumps`, for an object of which some members may be `Encoded`."""
+    texts = (f"{dumps(key)}:{value if isinstance(value, Encoded) else dumps(value)}" for key, value in members.items())
+    return Encoded(f"{{{','.join(texts)}}}")
+
+
 def loads(source: str | bytes) -> Any:
     """Decode JSON from outside."""
     try:

@@ -1,0 +1,139 @@
+"""The few plain statements that every turn repeats, built from the models and kept as text.
+
+The ORM takes several times longer to compile one of these than the database takes to run it (docs/performance.md).
+Anything that is not on the path of a turn belongs in a queryset.
+"""
+
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from django.db import connections, models, router
+
+from a2a_history.models import Context
+
+M = TypeVar("M", bound=models.Model)
+Names = tuple[str, ...]
+#: Like the arguments of `filter`, with no joins, and no lookups but `in` and `gt`.
+Where = Mapping[str, Any]
+
+_OPERATORS = {"": "=", "gt": ">", "in": "IN"}
+_ROWS_AT_ONCE = 50  # SQLite may take as few as 999 parameters.
+_STATEMENTS_AT_ONCE = 8
+
+
+def alias() -> str:
+    return router.db_for_write(Context)
+
+
+def select(model: type[M], where: Where, *, defer: Names = (), for_update: bool = False) -> list[M]:
+    using = alias()
+    names = tuple([field.attname for field in model._meta.concrete_fields if field.name not in defer])
+    return [model.from_db(using, names, row) for row in values(model, names, where, for_update=for_update)]
+
+
+def values(model: type[M], names: Names, where: Where, *, for_update: bool = False) -> list[list[Any]]:
+    """Like `select`, with each row as a list of these fields' values."""
+    connection = connections[alias()]
+    rows = [list(row) for row in stored(model, names, where, for_update=for_update)]
+    for place, convert, column in _converters(connection.alias, model, names):
+        for row in rows:
+            row[place] = convert(row[place], column, connection)
+    return rows
+
+
+def stored(model: type[M], names: Names, where: Where, *, for_update: bool = False) -> list[tuple[Any, ...]]:
+    """Like `values`, with each value as the database gives it."""
+    if [] in where.values():
+        return []
+    connection = connections[alias()]
+    conditions, parameters = [], []
+    for key, value in where.items():
+        name, _, lookup = key.partition("__")
+        given = [] if value is None else value if lookup == "in" else [value]
+        test = "IS NULL" if value is None else f"{_OPERATORS[lookup]} {_slots(len(given))}"
+        conditions.append(f"{_columns(connection.alias, model, (name,))} {test}")
+        parameters += [_field(model, name).get_db_prep_value(item, connection) for item in given]
+    statement = f"SELECT {_columns(connection.alias, model, names)} FROM {model._meta.db_table}"
+    locking = " FOR UPDATE" if for_update and connection.features.has_select_for_update else ""
+    with connection.cursor() as cursor:
+        cursor.execute(f"{statement} WHERE {' AND '.join(conditions)}{locking}", parameters)
+        return list(cursor.fetchall())
+
+
+class Batch:
+    """Writes of which none needs to see another. PostgreSQL gets those that wait together as one statement."""
+
+    def __init__(self) -> None:
+        self._connection = connections[alias()]
+        self._waiting: list[tuple[str, list[Any]]] = []
+
+    def update(self, row: models.Model, names: Sequence[str]) -> None:
+        changes = ", ".join([f"{_columns(self._connection.alias, type(row), (name,))} = %s" for name in names])
+        statement = f"UPDATE {row._meta.db_table} SET {changes} WHERE id = %s"
+        self._add(statement, [*self._values(row, names), row.pk])
+
+    def insert(self, rows: Sequence[models.Model], *, needs_keys: bool = True) -> None:
+        """Rows of one model. Those that need their keys are sent at once, with whatever is waiting."""
+        if needs_keys and not self._connection.features.can_return_rows_from_bulk_insert:
+            self.send()
+            for row in rows:
+                row.save(force_insert=True)
+            return
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            some, meta = rows[start : start + _ROWS_AT_ONCE], rows[0]._meta
+            names = tuple([field.attname for field in meta.concrete_fields if not field.primary_key])
+            columns = _columns(self._connection.alias, type(some[0]), names)
+            statement = f"INSERT INTO {meta.db_table} ({columns}) VALUES {', '.join([_slots(len(names))] * len(some))}"
+            parameters = [value for row in some for value in self._values(row, names)]
+            self._add(statement + " RETURNING id" * needs_keys, parameters)
+            if needs_keys:
+                for row, (pk,) in zip(some, self.send(), strict=True):
+                    row.pk, row._state.adding, row._state.db = pk, False, self._connection.alias
+
+    def send(self) -> list[tuple[Any, ...]]:
+        """Run what is waiting, and return the rows that the last of it gave."""
+        waiting, self._waiting = self._waiting, []
+        if not waiting:
+            return []
+        if self._connection.vendor == "postgresql" and len(waiting) > 1:
+            earlier = ", ".join(f"w{place} AS ({statement})" for place, (statement, _) in enumerate(waiting[:-1]))
+            waiting = [(f"WITH {earlier} {waiting[-1][0]}", [value for _, given in waiting for value in given])]
+        with self._connection.cursor() as cursor:
+            for statement, parameters in waiting:
+                cursor.execute(statement, parameters)
+            return list(cursor.fetchall()) if statement.endswith("RETURNING id") else []
+
+    def _add(self, statement: str, parameters: list[Any]) -> None:
+        if len(self._waiting) == _STATEMENTS_AT_ONCE:
+            self.send()
+        self._waiting.append((statement, parameters))
+
+    def _values(self, row: models.Model, names: Iterable[str]) -> list[Any]:
+        fields = [_field(type(row), name) for name in names]
+        return [field.get_db_prep_save(getattr(row, field.attname), self._connection) for field in fields]
+
+
+@functools.cache
+def _columns(using: str, model: type[M], names: Names) -> str:
+    return ", ".join(connections[using].ops.quote_name(_field(model, name).column) for name in names)
+
+
+@functools.cache
+def _converters(using: str, model: type[M], names: Names) -> list[tuple[int, Callable[..., Any], Any]]:
+    """What the ORM would call to turn these fields' values into Python's, each with its place and its column."""
+    connection = connections[using]
+    return [
+        (place, convert, column)
+        for place, column in enumerate(_field(model, name).cached_col for name in names)
+        for convert in connection.ops.get_db_converters(column) + column.get_db_converters(connection)
+    ]
+
+
+@functools.cache
+def _field(model: type[M], name: str) -> Any:
+    return model._meta.pk if name == "pk" else model._meta.get_field(name)
+
+
+def _slots(count: int) -> str:
+    return f"({', '.join(['%s'] * count)})"
