@@ -1,0 +1,44 @@
+"""A bar for each piece of work, on a logarithmic scale that starts at a2a-sdk's speed."""
+
+import math
+from html import escape
+from typing import NamedTuple
+
+_WIDTH, _LEFT, _RIGHT, _TOP, _STEP = 720, 290, 660, 44, 28
+
+
+class Bar(NamedTuple):
+    name: str
+    speed: float
+    target: float | None
+
+    @property
+    def is_met(self) -> bool:
+        return self.speed >= (self.target or 0)
+
+
+def draw(bars: list[Bar]) -> str:
+    highest = max(10, *(bar.speed for bar in bars))
+    bottom = _TOP + _STEP * len(bars)
+
+    def x(speed: float) -> int:
+        return round(_LEFT + (_RIGHT - _LEFT) * math.log(max(speed, 1), highest))
+
+    shapes = [
+        '<rect width="100%" height="100%" rx="6" fill="#fff"/>',
+        '<text x="16" y="26" font-weight="bold">Our speed, as a multiple of a2a-sdk\'s</text>',
+        f'<text x="{_WIDTH - 16}" y="26" text-anchor="end" fill="#555">A black mark is the target</text>',
+    ]
+    for tick in (tick for tick in (1, 2, 5, 10, 20, 50, 100) if tick <= highest):
+        shapes.append(f'<path d="M{x(tick)} {_TOP}V{bottom}" stroke="#ddd"/>')
+        shapes.append(f'<text x="{x(tick)}" y="{bottom + 18}" text-anchor="middle" fill="#555">{tick}×</text>')
+    for place, bar in enumerate(bars):
+        y, colour = _TOP + _STEP * place, "#44b78b" if bar.is_met else "#e8a33d"
+        shapes.append(f'<text x="{_LEFT - 10}" y="{y + 18}" text-anchor="end">{escape(bar.name)}</text>')
+        shapes.append(f'<rect x="{_LEFT}" y="{y + 5}" width="{x(bar.speed) - _LEFT}" height="18" fill="{colour}"/>')
+        shapes.append(f'<text x="{x(max(bar.speed, bar.target or 0)) + 6}" y="{y + 18}">{bar.speed:.1f}×</text>')
+        if bar.target:
+            shapes.append(f'<path d="M{x(bar.target)} {y + 2}v24" stroke="#000" stroke-width="2"/>')
+    size = f'width="{_WIDTH}" height="{bottom + 32}" viewBox="0 0 {_WIDTH} {bottom + 32}"'
+    opening = f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" font-size="13">'
+    return "\n".join([opening, *shapes, "</svg>\n"])
