@@ -19,6 +19,8 @@ _MAX_KEYS = 8
 #: A shorter token, in bytes, is in so many messages that looking it up costs more than it saves.
 _TELLING_LENGTH = 4
 _FEW = 500
+#: Tokens can take twice the room of their text, and MariaDB by default holds no value above 16 MiB.
+_MAX_BYTES = 15_000_000
 
 
 class Hit(NamedTuple):
@@ -39,7 +41,8 @@ def searched_text(content: Json) -> str:
 
 def search_text_of(content: Json) -> str:
     """The value of `Message.search_text` for a message or artifact. Saving that is all that the index needs."""
-    return search_words.spaced(search_words.tokens(searched_text(content)))
+    words = search_words.spaced(search_words.tokens(searched_text(content)))
+    return words.encode()[:_MAX_BYTES].decode(errors="ignore")
 
 
 def matching(messages: QuerySet[Message], query: str) -> QuerySet[Message]:

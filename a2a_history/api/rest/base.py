@@ -11,12 +11,14 @@ from django.utils.http import parse_etags
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from a2a_history import conf
+from a2a_history.agents import registry
 from a2a_history.api.base import BaseView
 from a2a_history.api.rest import failures
 from a2a_history.api.rest.fields import Serializer
 from a2a_history.api.rest.pagination import Page
 from a2a_history.conversations import reading
-from a2a_history.errors import InvalidInput
+from a2a_history.errors import InvalidInput, NotFound
 from a2a_history.models import Context
 from a2a_history.wire.values import digest
 
@@ -99,8 +101,15 @@ class ConversationView(RestView):
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)
-        if request.method in self.allowed_methods:  # Any other gets 405, whatever the id.
-            self.conversation = reading.get_context(self.scope, agent=kwargs["agent"], context_id=kwargs["context_id"])
+        if request.method not in self.allowed_methods:  # It gets 405, whatever the id.
+            return
+        agent = kwargs["agent"]
+        try:
+            self.conversation = reading.get_context(self.scope, agent=agent, context_id=kwargs["context_id"])
+        except NotFound:
+            if agent not in conf.get().agents and agent not in reading.agents(self.scope):
+                registry.get(agent)  # Which says that it is the agent that is unknown.
+            raise
 
     def is_same_revision(self) -> bool:
         row = self.conversation

@@ -6,10 +6,16 @@ from rest_framework import exceptions, views
 from rest_framework.response import Response
 
 from a2a_history import errors
-from a2a_history.api.base import RequestTooLarge
+from a2a_history.api.bodies import RequestTooLarge
 
 #: The first that fits is taken. Any other error of ours is a conflict with the conversation's state.
-_STATUSES = {RequestTooLarge: 413, errors.InvalidInput: 400, errors.NotFound: 404, errors.HistoryError: 409}
+_STATUSES = {
+    RequestTooLarge: 413,
+    errors.InvalidInput: 400,
+    errors.NotFound: 404,
+    errors.NotReady: 503,
+    errors.HistoryError: 409,
+}
 #: By status rather than DRF's own codes, since the project's authentication and permission classes can invent those.
 _CODES = {
     400: errors.InvalidInput.code,
@@ -17,6 +23,7 @@ _CODES = {
     403: "permission_denied",
     404: errors.NotFound.code,
     405: "method_not_allowed",
+    411: "length_required",
     415: "unsupported_media_type",
     429: "throttled",
 }
