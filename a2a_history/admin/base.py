@@ -10,11 +10,12 @@ from django.core.paginator import Paginator
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.template.response import TemplateResponse
-from django.urls import reverse
+from django.urls import URLPattern, reverse
 from django.utils.html import format_html
 from django.utils.text import capfirst
 
 from a2a_history.admin.forms import ReasonActionForm
+from a2a_history.api.streaming import without_atomic_requests
 
 if TYPE_CHECKING:
     _ModelAdmin = admin.ModelAdmin[Any]
@@ -82,6 +83,14 @@ class ReadOnlyAdmin(_ModelAdmin):
 
     class Media:
         css = {"all": ["a2a_history/admin.css"]}
+
+    @property
+    def urls(self) -> list[URLPattern]:
+        patterns = self.get_urls()
+        for pattern in patterns:
+            if isinstance(pattern, URLPattern):  # A subclass may add an `include`.
+                pattern.callback = without_atomic_requests(pattern.callback)
+        return patterns
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False
