@@ -16,7 +16,7 @@ def main():
     django.setup()
     from a2a_history import conversations
     from a2a_history.models import Context, Flag
-    from tests.admin.host.models import Member
+    from tests.hosts.members.models import Member
 
     call_command("check", fail_level="ERROR")
     call_command("migrate", run_syncdb=True, verbosity=0)

@@ -1,0 +1,20 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+
+
+@pytest.mark.parametrize(
+    "project", ["strict", *(pytest.param(n, marks=pytest.mark.once) for n in ("proxied", "public"))]
+)
+def test_the_core_flows_work_in_a_project(project, tmp_path):
+    """In a process of its own, since apps and the user model cannot be changed in one that has started."""
+    command = [sys.executable, "-m", "pytest", "tests/hosts/flows.py", f"--ds=tests.hosts.{project}", "--noconftest"]
+    options = ["-q", "--tb=short", "-p", "no:cacheprovider", f"--basetemp={tmp_path / 'flows'}"]
+    environment = os.environ | {"DATA_DIR": str(tmp_path)}
+    run = subprocess.run([*command, *options], cwd=ROOT, env=environment, capture_output=True, text=True, timeout=600)
+
+    assert run.returncode == 0, run.stdout + run.stderr
