@@ -147,7 +147,7 @@ class Exchange:
         task_id = body.get("id") or body.get("taskId")
         if self.state and task_id not in (None, self.task_id):
             # The JavaScript SDK for 0.3 reports an executor's exception under a task id that it makes up.
-            if kind != "task" or states.read(body["status"]["state"]) != State.FAILED:
+            if body.get("status", {}).get("state") != states.spell(State.FAILED):
                 raise AgentUnavailable("The agent's answer is not valid A2A. It speaks of another task.")
             task_id = self.task_id
         if kind == "message" and body["role"] != "ROLE_AGENT":

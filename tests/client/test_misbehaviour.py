@@ -134,8 +134,11 @@ def test_what_protobuf_would_refuse_or_round_is_read(scripted, compress):
     assert update.event["message"]["parts"][1] == {"data": [9007199254740993, 1e22, 0.5]}
 
 
-def test_a_failure_under_a_made_up_task_id_is_this_tasks(scripted):
-    scripted.answers = [[WORKING, {"task": task(id="other", state="failed", reply=message("It broke", "agent"))}]]
+@pytest.mark.parametrize("kind", ["task", "statusUpdate"])
+def test_a_failure_under_a_made_up_task_id_is_this_tasks(scripted, kind):
+    failed = task(id="other", state="failed", reply=message("It broke", "agent"))
+    body = failed if kind == "task" else {"taskId": "other", "status": failed["status"]}
+    scripted.answers = [[WORKING, {kind: body}]]
     connection = connect(scripted.url, scope="s")
     *_, last = connection.stream("hello")
     assert (last.state, last.text, connection.last_task_id) == ("failed", "It broke", "t1")
