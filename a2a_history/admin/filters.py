@@ -13,7 +13,7 @@ from django.utils.translation import gettext_lazy as _
 
 from a2a_history import conf
 from a2a_history.admin.base import number
-from a2a_history.conversations import moderation, search, search_words
+from a2a_history.conversations import moderation, search
 from a2a_history.models import Context, Message, Task
 from a2a_history.wire import times
 
@@ -102,8 +102,7 @@ def matching(query: str, *, with_content: bool) -> Q:
 
 def _says(query: str) -> Q:
     """For a common word. Reading conversations until a page is full beats gathering all that the index has."""
-    words = (Q(search_text__contains=search_words.spaced(term)) for term in search_words.terms(query)[:100])
-    return Q(Exists(Message.objects.filter(*words, context=OuterRef("pk"))))
+    return Q(Exists(Message.objects.filter(search.scan_for(query), context=OuterRef("pk"))))
 
 
 def users_matching(query: str) -> list[Any]:

@@ -7,7 +7,7 @@ from typing import Any
 from django.db import transaction
 from django.db.models import F, QuerySet
 
-from a2a_history.conversations import audit, labels, moderation, reading, search, tombstones, turns, wakeups
+from a2a_history.conversations import audit, derived, moderation, reading, search, tombstones, turns, wakeups
 from a2a_history.conversations.callers import Caller, is_saved
 from a2a_history.conversations.paging import lock_page, pk_pages
 from a2a_history.conversations.transactions import alias, lock, write
@@ -18,8 +18,6 @@ from a2a_history.wire.states import TERMINAL
 
 #: How many conversations go in one transaction, and how many of their rows in one statement.
 _BATCH, _ROWS = 50, 500
-#: How many messages from either end are tried for a title or a preview.
-_LABEL_SOURCES = 20
 
 
 def delete(context: Context) -> None:
@@ -63,7 +61,7 @@ def delete_task(caller: Caller, task_id: str) -> None:
             _summarise_again(context)
         else:
             _remove([context])
-        search.purge()
+            search.purge()
 
     write(work)
 
@@ -130,20 +128,11 @@ def _wake(tasks: QuerySet[Task]) -> None:
 
 
 def _summarise_again(context: Context) -> None:
-    """Leave nothing that was derived from messages that are gone."""
-    rows = reading.transcript(context)
-    titles = (labels.title_of(row.payload) for row in rows.filter(is_partial=False)[:_LABEL_SOURCES])
-    previews = (labels.preview_of(row.payload) for row in rows.reverse()[:_LABEL_SOURCES])
     tasks = context.tasks.values_list("task_id", "state")
     last = tasks.filter(task_id=context.last_task_id).first() or tasks.order_by("pk").last() or ("", "")
-    context.title, context.preview = next(filter(None, titles), ""), next(filter(None, previews), "")
     context.last_task_id, context.last_state = last
-    context.message_count = rows.count()
-    context.revision += 1
-    context.redaction_count += 1
-    context.save()
-    context.compactions.all().delete()
-    ties.forget_contexts([context.pk])
+    context.message_count = reading.transcript(context).count()
+    derived.start_afresh(context)
 
 
 def _hide(context: Context) -> None:

@@ -3,11 +3,11 @@
 import base64
 from datetime import datetime
 
-from django.db.models import Q, QuerySet
+from django.db.models import Q
 
-from a2a_history.conversations import documents, reading
+from a2a_history.conversations import documents, paging, reading
 from a2a_history.conversations.callers import Caller
-from a2a_history.errors import InvalidInput, NotFound
+from a2a_history.errors import InvalidInput
 from a2a_history.models import Context, Task
 from a2a_history.wire import parse, times
 from a2a_history.wire.states import State
@@ -29,7 +29,7 @@ def tasks(caller: Caller, request: parse.Fields) -> Json:
     }
     found = documents.tasks(caller).filter(is_bare=False, **{key: value for key, value in filters.items() if value})
     position = request.get("pageToken", _read_token)
-    later = found.filter(_beyond("status_at", "lt", *position)) if position else found
+    later = found.filter(paging.beyond(["status_at", "pk"], position, is_descending=True)) if position else found
     rows = list(later.order_by("-status_at", "-pk")[: size + 1])
     page, with_artifacts = rows[:size], bool(request.get("includeArtifacts", parse.boolean))
     listed = documents.of_tasks(
@@ -47,24 +47,17 @@ def contexts(
     caller: Caller, *, limit: int, after: str | None, before: str | None, include_archived: bool
 ) -> list[Context]:
     """Latest activity first. `after` names the conversation that the page follows, `before` the one it precedes."""
-    found = reading.contexts(caller.scope, agent=caller.agent)
-    page = found if include_archived else found.filter(archived_at=None)
+    page = reading.contexts(caller.scope, agent=caller.agent, is_archived=None if include_archived else False)
     if after:
-        page = page.filter(_beyond_context(found, after, "lt"))
+        page = page.filter(_beyond(caller, after, is_descending=True))
     if before:
-        page = page.filter(_beyond_context(found, before, "gt"))
+        page = page.filter(_beyond(caller, before, is_descending=False))
     return list(page.reverse()[:limit])[::-1] if before and not after else list(page[:limit])
 
 
-def _beyond_context(found: QuerySet[Context], context_id: str, side: str) -> Q:
-    position = found.filter(context_id=context_id).values_list("updated_at", "pk").first()
-    if position is None:
-        raise NotFound("There is no such conversation.")
-    return _beyond("updated_at", side, *position)
-
-
-def _beyond(field: str, side: str, at: datetime, pk: int) -> Q:
-    return Q((f"{field}__{side}e", at)) & (Q((f"{field}__{side}", at)) | Q((f"pk__{side}", pk)))
+def _beyond(caller: Caller, context_id: str, *, is_descending: bool) -> Q:
+    row = reading.get_context(caller.scope, agent=caller.agent, context_id=context_id)
+    return paging.beyond(["updated_at", "pk"], [row.updated_at, row.pk], is_descending=is_descending)
 
 
 def _token(task: Task) -> str:

@@ -7,7 +7,7 @@ from django.db.models import Exists, OuterRef
 from a2a_history.conversations import audit, organising
 from a2a_history.conversations.audit import Action
 from a2a_history.conversations.callers import is_saved
-from a2a_history.conversations.transactions import lock, write
+from a2a_history.conversations.transactions import must_lock, write
 from a2a_history.errors import InvalidInput, NotFound
 from a2a_history.models import Context, Flag, Message
 from a2a_history.wire import times
@@ -27,7 +27,7 @@ def flag(message: Message, *, reason: str = "", source: str = Flag.Source.HOST, 
         raise InvalidInput(f"A flag's source is one of {', '.join(Flag.Source.values)}.")
 
     def work() -> Flag:
-        context = locked(message.context_id)
+        context = must_lock(message.context_id)
         seq = context.messages.filter(pk=message.pk).values_list("seq", flat=True).first()
         if seq is None:
             raise NotFound("There is no such message.")
@@ -54,7 +54,7 @@ def resolve(flag: Flag, *, is_upheld: bool, by: Any = None, reason: str = "") ->
     status, action = (Flag.Status.UPHELD, Action.UPHOLD) if is_upheld else (Flag.Status.DISMISSED, Action.DISMISS)
 
     def work() -> bool:
-        context = locked(flag.context_id)
+        context = must_lock(flag.context_id)
         row = context.flags.filter(pk=flag.pk)
         if not row.filter(status=Flag.Status.OPEN).update(status=status, resolved_at=times.now()):
             return False
@@ -79,16 +79,9 @@ def set_archived(context: Context, is_archived: bool, *, by: Any = None, reason:
     return _set(context, "is_archived", is_archived, Action.ARCHIVE if is_archived else Action.RESTORE, by, reason)
 
 
-def locked(context_pk: int) -> Context:
-    context = lock(pk=context_pk)
-    if context is None:
-        raise NotFound("There is no such conversation.")
-    return context
-
-
 def _set(context: Context, name: str, value: bool, action: Action, by: Any, reason: str) -> bool:
     def work() -> bool:
-        row = locked(context.pk)
+        row = must_lock(context.pk)
         if getattr(row, name) == value:
             return False
         if name == "is_archived":

@@ -1,8 +1,8 @@
 """What an owner may change about a conversation: its name, and whether it is archived or pinned."""
 
 from a2a_history import conf
-from a2a_history.conversations.transactions import lock, write
-from a2a_history.errors import LimitExceeded, NotFound
+from a2a_history.conversations.transactions import must_lock, write
+from a2a_history.errors import LimitExceeded
 from a2a_history.models import Context
 from a2a_history.wire import times
 from a2a_history.wire.values import clean_text
@@ -17,9 +17,7 @@ def update(
         raise LimitExceeded(f"The name has {len(name)} characters; the limit is {limit}.")
 
     def work() -> Context:
-        row = lock(pk=context.pk)
-        if row is None:
-            raise NotFound("There is no such conversation.")
+        row = must_lock(context.pk)
         if name is not None:
             row.name = clean_text(name)
         if is_pinned is not None:

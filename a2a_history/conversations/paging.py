@@ -1,14 +1,24 @@
 """Walking a table of any size in bounded memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 from django.db import connections
-from django.db.models import F, Model, QuerySet
+from django.db.models import F, Model, Q, QuerySet
 
 from a2a_history.models import Context
 
 M = TypeVar("M", bound=Model)
+
+
+def beyond(fields: Sequence[str], position: Sequence[Any], *, is_descending: bool) -> Q:
+    """The rows after a position in the order of these fields, of which the last is unique. Ties cannot shift it."""
+    (field, *others), (value, *rest), past = fields, position, "lt" if is_descending else "gt"
+    condition = Q((f"{field}__{past}", value))
+    if not others:
+        return condition
+    # The first half is implied, but is what lets an index start at the position.
+    return Q((f"{field}__{past}e", value)) & (condition | beyond(others, rest, is_descending=is_descending))
 
 
 def pages(rows: QuerySet[M], size: int, *, key: str = "pk") -> Iterator[list[M]]:
@@ -16,9 +26,9 @@ def pages(rows: QuerySet[M], size: int, *, key: str = "pk") -> Iterator[list[M]]
 
     Unlike `QuerySet.iterator`, this keeps no cursor open between pages, and MariaDB's driver cannot buffer it all.
     """
-    after: dict[str, Any] = {}
-    while page := list(rows.filter(**after).order_by(key)[:size]):
-        after, is_last = {f"{key}__gt": getattr(page[-1], key)}, len(page) < size
+    field, rest = key.removeprefix("-"), Q()
+    while page := list(rows.filter(rest).order_by(key)[:size]):
+        rest, is_last = beyond([field], [getattr(page[-1], field)], is_descending=field != key), len(page) < size
         yield page
         if is_last:
             return

@@ -1,13 +1,14 @@
 """Reading conversations and their transcripts. A caller's reads start from `contexts`, which applies the scope."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 from operator import or_
 from typing import Any, NamedTuple
 
 from django.db.models import OuterRef, Q, QuerySet, Subquery
 
+from a2a_history.conversations import paging
 from a2a_history.errors import NotFound
 from a2a_history.models import Context, Event, Message, Task
 from a2a_history.wire.parts import extended
@@ -106,6 +107,12 @@ def up_to_date(rows: Iterable[Message]) -> list[Message]:
             row.payload = with_chunks(row, (event for event in events if event.task_id == row.task_id))
             row.version = max([row.version, *(event.version for event in events if event.task_id == row.task_id)])
     return rows
+
+
+def walk(rows: QuerySet[Message], *, key: str = "seq") -> Iterator[Message]:
+    """Any number of one conversation's rows, up to date, in bounded memory. They may be written to on the way."""
+    for page in paging.pages(rows, 200, key=key):
+        yield from up_to_date(page)
 
 
 def with_chunks(row: Message, events: Iterable[Event]) -> Json:

@@ -1,18 +1,27 @@
 """Removing words from everywhere that we have written them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from django.db.models import F, QuerySet
+from django.db.models import F
 from django.views.decorators.debug import sensitive_variables
 
-from a2a_history.conversations import audit, files, fingerprints, labels, moderation, phrases, reading, search, spelling
+from a2a_history.conversations import (
+    audit,
+    derived,
+    files,
+    fingerprints,
+    moderation,
+    phrases,
+    reading,
+    search,
+    spelling,
+)
 from a2a_history.conversations.audit import Action
-from a2a_history.conversations.transactions import write
+from a2a_history.conversations.transactions import must_lock, write
 from a2a_history.errors import ConversationHeld, InvalidInput, NotFound
-from a2a_history.models import Context, Event, FileBlock, Flag, Message, Task, WindowState
-from a2a_history.stores import ties
+from a2a_history.models import Context, Event, FileBlock, Flag, Message, Task
 from a2a_history.wire import identity, states
 from a2a_history.wire.parts import REDACTED
 from a2a_history.wire.values import Json, clean_text
@@ -101,7 +110,7 @@ class _Redaction:
     """Locks a conversation, takes its rewritten messages, and then clears all that was derived from them."""
 
     def __init__(self, context_pk: int, marks: list[Json]) -> None:
-        self.context = moderation.locked(context_pk)
+        self.context = must_lock(context_pk)
         if self.context.is_held:
             raise ConversationHeld("This conversation is under legal hold, so nothing in it can be redacted.")
         self.marks = marks
@@ -124,20 +133,8 @@ class _Redaction:
         self._censor_tasks()
         self._settle_flags(by)
         audit.censor_reasons(context, self.marks)
-        context.compactions.all().delete()
-        WindowState.objects.filter(context=context).update(strategy_state={})
-        ties.forget_contexts([context.pk])
-        search.purge()
-
-        # Derived again rather than censored, because a label may end in the middle of the phrase.
-        shown = reading.transcript(context)
-        title = _first(labels.title_of(row.payload) for row in _rows(shown.filter(is_partial=False)))
-        preview = _first(labels.preview_of(row.payload) for row in _rows(shown, order="-seq"))
-        context.title, context.preview = title, preview
         context.name = phrases.censor_value(context.name, self.marks)
-        context.revision += 1
-        context.redaction_count += 1
-        context.save(update_fields=["name", "title", "preview", "revision", "redaction_count"])
+        derived.start_afresh(context)
 
     def _empty_event_log(self) -> None:
         """Leaves each task a marker in place of its latest event, which makes a follower who is behind start afresh."""
@@ -173,7 +170,7 @@ def _fingerprints_of(phrase: str) -> list[Json]:
 
 def _censored(context: Context, marks: list[Json]) -> Iterator[tuple[Message, Json, dict[str, bytes]]]:
     """Each message, what it holds without the phrases, and the bytes of its files before and after."""
-    for row in _rows(context.messages.defer("search_text")):
+    for row in reading.walk(context.messages.defer("search_text")):
         contents = {sha256: b"".join(files.read(row, sha256)) for sha256 in _hashes(row.payload)}
         yield row, phrases.censor(row.payload, marks, contents), contents
 
@@ -185,16 +182,7 @@ def _copies(row: Message) -> list[Message]:
     others = Message.objects.filter(task=row.task_id, role=row.role).exclude(pk=row.pk)
     reply = identity.of_reply(row.payload)
     others = others if row.is_echo else others.filter(is_echo=True)
-    return [row, *(other for other in _rows(others) if identity.of_reply(other.payload) == reply)]
-
-
-def _rows(rows: QuerySet[Message], order: str = "seq") -> Iterator[Message]:
-    """In batches rather than from a cursor, since the table is written to on the way."""
-    beyond = "seq__gt" if order == "seq" else "seq__lt"
-    rest = rows = rows.order_by(order)
-    while batch := reading.up_to_date(rest[:_BATCH]):
-        yield from batch
-        rest = rows.filter(**{beyond: batch[-1].seq})
+    return [row, *(other for other in reading.walk(others) if identity.of_reply(other.payload) == reply)]
 
 
 def _save(row: Message, content: Json) -> None:
@@ -208,7 +196,3 @@ def _hashes(content: Json) -> set[str]:
 
 def _drop_other_files(row: Message) -> None:
     row.file_blocks.exclude(sha256__in=_hashes(row.payload)).delete()
-
-
-def _first(texts: Iterable[str]) -> str:
-    return next(filter(None, texts), "")

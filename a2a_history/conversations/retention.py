@@ -34,7 +34,7 @@ def sweep(*, dry_run: bool = False) -> dict[str, int]:
     settled = Task.objects.filter(lease_until=None, partial_count=0)
     old_events = Event.objects.filter(created_at__lt=times.now() - _EVENT_LIFETIME, task__in=settled)
     return {
-        "turns_failed": _abandoned().count() if dry_run else sum(iter(turns.fail_abandoned, 0)),
+        "turns_failed": turns.abandoned().count() if dry_run else sum(iter(turns.fail_abandoned, 0)),
         "entries_removed": stores.sweep(dry_run),
         "events_removed": _remove(old_events, dry_run),
         "tombstones_removed": _remove(tombstones.expired(), dry_run),
@@ -86,7 +86,3 @@ def _remove(rows: QuerySet[Any], dry_run: bool) -> int:
     if dry_run:
         return rows.count()
     return sum(write(rows.filter(pk__in=pks).delete)[0] for pks in pk_pages(rows))
-
-
-def _abandoned() -> QuerySet[Task]:
-    return Task.objects.filter(lease_until__lt=times.now(), scope__isnull=False)

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from django.db import connections
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.db.models.expressions import RawSQL
 
 from a2a_history.conversations import search_words
@@ -50,8 +50,7 @@ def matching(messages: QuerySet[Message], query: str) -> QuerySet[Message]:
     terms = search_words.terms(query)[:_MAX_TERMS]
     if not terms:
         return messages.none()
-    for term in terms:
-        messages = messages.filter(search_text__contains=search_words.spaced(term))
+    messages = messages.filter(scan_for(query))
     connection = connections[messages.db]
     lookup = search_index.lookup(connection, _keys(terms))
     if lookup is None:
@@ -59,6 +58,12 @@ def matching(messages: QuerySet[Message], query: str) -> QuerySet[Message]:
     # No planner knows how rare a word is. Given a short list, it leaves the caller's other messages unread.
     ids = search_index.first_ids(connection, *lookup, count=_FEW + 1)
     return messages.filter(pk__in=ids if len(ids) <= _FEW else RawSQL(*lookup))
+
+
+def scan_for(query: str) -> Q:
+    """What `matching` asks of a message, without the index."""
+    terms = search_words.terms(query)[:_MAX_TERMS]
+    return Q(*(("search_text__contains", search_words.spaced(term)) for term in terms))
 
 
 def said_in(contexts: QuerySet[Context], query: str) -> QuerySet[Message]:

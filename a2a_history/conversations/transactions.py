@@ -12,6 +12,7 @@ from django.db.models import F
 
 from a2a_history.conversations import sql
 from a2a_history.conversations.sql import alias as alias
+from a2a_history.errors import NotFound
 from a2a_history.models import Context
 
 T = TypeVar("T")
@@ -47,6 +48,13 @@ def lock(**where: Any) -> Context | None:
         # It has no row locks, and a transaction that has read fails at once, without waiting, if it cannot write.
         Context.objects.filter(**where).update(revision=F("revision"))
     return next(iter(sql.select(Context, where, for_update=True)), None)
+
+
+def must_lock(context_pk: int) -> Context:
+    context = lock(pk=context_pk)
+    if context is None:
+        raise NotFound("There is no such conversation.")
+    return context
 
 
 def _is_contention(error: OperationalError) -> bool:

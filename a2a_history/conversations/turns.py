@@ -5,6 +5,8 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
+from django.db.models import QuerySet
+
 from a2a_history import conf
 from a2a_history.conversations import documents, files, sql, tombstones
 from a2a_history.conversations.callers import Caller
@@ -125,6 +127,10 @@ def abandon(task: Task, reason: str = ABANDONED) -> None:
     _stop(task, State.FAILED, notice(reason), only_if=lambda row: row.turn == task.turn and bool(row.lease_until))
 
 
+def abandoned() -> QuerySet[Task]:
+    return Task.objects.filter(lease_until__lt=times.now(), scope__isnull=False)
+
+
 def fail_abandoned() -> int:
     """Fail tasks whose worker has stopped renewing its lease, keeping their partial replies."""
     now = times.now()
@@ -132,7 +138,7 @@ def fail_abandoned() -> int:
     def has_expired(row: Task) -> bool:
         return row.lease_until is not None and row.lease_until < now
 
-    expired = Task.objects.filter(lease_until__lt=now, scope__isnull=False)[:500]
+    expired = abandoned()[:500]
     return sum(bool(_stop(task, State.FAILED, notice(ABANDONED), only_if=has_expired)) for task in expired)
 
 

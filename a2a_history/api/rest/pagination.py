@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 from rest_framework.exceptions import ValidationError
 from rest_framework.request import Request
 from rest_framework.utils.urls import replace_query_param
 
+from a2a_history.conversations import paging
 from a2a_history.wire import times
 
 MAX_LIMIT = 200
@@ -36,14 +37,7 @@ class Section:
         is_descending = self.is_descending != is_backward
         rows = self.rows.order_by(*("-" * is_descending + name for name in self.fields))
         if beyond:
-            past = "lt" if is_descending else "gt"
-            condition = Q((f"{self.number}__{past}", beyond[-1]))
-            if self.time:
-                # The first half is implied, but is what lets an index start at the cursor.
-                condition = Q((f"{self.time}__{past}e", beyond[0])) & (
-                    Q((f"{self.time}__{past}", beyond[0])) | condition
-                )
-            rows = rows.filter(condition)
+            rows = rows.filter(paging.beyond(self.fields, beyond, is_descending=is_descending))
         return list(rows[:count])
 
 
