@@ -1,11 +1,18 @@
-"""The tables. Read them freely; write them only through `a2a_history.conversations`, which keeps the promises."""
+"""The tables. Those in `__all__` are public, to read. Only this package's functions keep the promises in writing."""
 
-from a2a_history.models import search_index  # noqa: F401 - for its receiver
-from a2a_history.models.context import Context, Tombstone
-from a2a_history.models.message import Artifact, FileBlock, Message
-from a2a_history.models.moderation import *  # noqa: F403
-from a2a_history.models.stores import *  # noqa: F403
-from a2a_history.models.task import Event, Task
-from a2a_history.models.window import *  # noqa: F403
+from a2a_history.models import search_index as search_index
+from a2a_history.models.context import Context
+from a2a_history.models.context import Tombstone as Tombstone
+from a2a_history.models.message import Artifact, Message
+from a2a_history.models.message import FileBlock as FileBlock
+from a2a_history.models.moderation import AuditEntry, Flag
+from a2a_history.models.moderation import Overview as Overview
+from a2a_history.models.stores import StoreEntry as StoreEntry
+from a2a_history.models.stores import StoreTie as StoreTie
+from a2a_history.models.task import Event as Event
+from a2a_history.models.task import Task
+from a2a_history.models.window import Calibration
+from a2a_history.models.window import Compaction as Compaction
+from a2a_history.models.window import WindowState as WindowState
 
-__all__ = ["Artifact", "Context", "Event", "FileBlock", "Message", "Task", "Tombstone"]
+__all__ = ["Artifact", "AuditEntry", "Calibration", "Context", "Flag", "Message", "Task"]

@@ -14,8 +14,6 @@ from a2a_history.models.fields import ExactField, InstantField, PayloadField, St
 from a2a_history.models.message import Message
 from a2a_history.wire import times
 
-__all__ = ["AuditEntry", "Flag", "Overview"]
-
 
 class Flag(models.Model):
     """Asks staff to look at a message. While it is open, neither its owner nor retention destroys the conversation."""

@@ -4,8 +4,6 @@ from a2a_history.models.base import PrimaryQuerySet
 from a2a_history.models.context import Context
 from a2a_history.models.fields import ExactField, InstantField
 
-__all__ = ["StoreEntry", "StoreTie"]
-
 
 class StoreEntry(models.Model):
     """One value of the database's key-value store."""

@@ -8,8 +8,6 @@ from a2a_history.models.context import Context
 from a2a_history.models.fields import ExactField, InstantField, PayloadField, StringField
 from a2a_history.wire import times
 
-__all__ = ["Calibration", "Compaction", "WindowState"]
-
 FULL_CONFIDENCE_SAMPLES = 10
 
 
