@@ -17,7 +17,7 @@ from a2a_history import conf, diagnosis
 from a2a_history.agents import sdk_errors
 from a2a_history.api.streaming import stream
 from a2a_history.errors import HistoryError
-from a2a_history.wire.values import Json, dumps
+from a2a_history.wire.values import Json, encoded
 
 logger = logging.getLogger(__name__)
 
@@ -72,7 +72,7 @@ def error(id: Id, cause: Exception) -> Json:
 
 def response(body: Json, status: int = 200) -> HttpResponse:
     # An id or method name may hold half a surrogate pair, which this writes as the JSON escape that it came as.
-    return HttpResponse(dumps(body).encode(errors="backslashreplace"), "application/json", status)
+    return HttpResponse(encoded(body).encode(errors="backslashreplace"), "application/json", status)
 
 
 def event_stream(request: HttpRequest, id: Id, results: Results) -> StreamingHttpResponse:

@@ -37,7 +37,7 @@ def _stream_message(request: Request) -> Results:
 METHODS = {
     "SendMessage": Method(protocol.send_message, "1.0"),
     "SendStreamingMessage": Method(protocol.send_streaming_message, "1.0", is_streaming=True),
-    "GetTask": Method(protocol.get_task, "1.0"),
+    "GetTask": Method(protocol.get_task_as_text, "1.0"),
     "ListTasks": Method(protocol.list_tasks, "1.0"),
     "CancelTask": Method(protocol.cancel_task, "1.0"),
     "SubscribeToTask": Method(protocol.subscribe_to_task, "1.0", is_streaming=True),

@@ -10,7 +10,7 @@ from a2a_history.conversations import documents, files, listing
 from a2a_history.errors import InvalidInput, Unsupported
 from a2a_history.models import Task
 from a2a_history.wire import parse
-from a2a_history.wire.values import Json, clean_id
+from a2a_history.wire.values import Encoded, Json, clean_id
 
 
 def send_message(request: Request) -> Json:
@@ -25,6 +25,13 @@ def get_task(request: Request) -> Json:
     length = request.params.get("historyLength", parse.count)
     task = _task(request)
     return files.inline(documents.of_task(task, history_length=length), task.context_id)
+
+
+def get_task_as_text(request: Request) -> Json | Encoded:
+    """The same answer, and several times sooner for a long history, where no dialect has to read it."""
+    if request.params.get("historyLength", parse.count) is None:
+        return documents.as_text(_task(request))
+    return get_task(request)
 
 
 def list_tasks(request: Request) -> Json:
