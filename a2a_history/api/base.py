@@ -50,6 +50,7 @@ class BaseView(views.APIView):
     content_negotiation_class = _FirstRenderer
     metadata_class = None
     versioning_class = None
+    shows_tasks = True
 
     @classmethod
     def as_view(cls, **initkwargs: Any) -> Any:
@@ -77,7 +78,8 @@ class BaseView(views.APIView):
         # Only now, when a mistake in the settings can be answered. `force_authenticate` sets its own.
         request.authenticators = request.authenticators or self.get_authenticators()
         super().initial(request, *args, **kwargs)
-        supervisor.fail_abandoned()
+        if self.shows_tasks:
+            supervisor.fail_abandoned()
 
     def check_throttles(self, request: Request) -> None:
         try:

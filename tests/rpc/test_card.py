@@ -7,7 +7,7 @@ from google.protobuf.json_format import ParseDict
 
 from tests.rpc_client import RPC
 
-pytestmark = [pytest.mark.once, pytest.mark.django_db]
+pytestmark = pytest.mark.once
 
 URL = "/api/agents/pizza/.well-known/agent-card.json"
 

@@ -4,7 +4,7 @@ from typing import Any
 from a2a.extensions.common import get_requested_extensions
 from a2a.utils.errors import ContentTypeNotSupportedError, InvalidRequestError, JSONParseError
 from django.core.exceptions import ImproperlyConfigured
-from django.http import HttpResponse, HttpResponseBase
+from django.http import HttpResponse, HttpResponseBase, JsonResponse
 from django.utils.cache import get_conditional_response, patch_cache_control, set_response_etag
 from django.utils.http import http_date
 from rest_framework.exceptions import APIException, UnsupportedMediaType
@@ -79,8 +79,11 @@ class RPCView(_AgentView):
 
 
 class CardView(_AgentView):
+    shows_tasks = False
+
     def get(self, request: HttpRequest, agent: str) -> HttpResponseBase:
-        response = envelope.response(card.render(request, registry.get(agent)))
+        # Sorted, because protobuf orders a map differently in each process, and all must give one ETag.
+        response = JsonResponse(card.render(request, registry.get(agent)), json_dumps_params={"sort_keys": True})
         response["Last-Modified"] = http_date(_STARTED_AT)
         audience = "public" if conf.get().public_cards else "private"
         patch_cache_control(response, max_age=_CARD_SECONDS, **{audience: True})
