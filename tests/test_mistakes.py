@@ -94,7 +94,7 @@ def test_missing_migrations_are_named(rpc, api, alice, commands, configure, colu
     conversations.record(task(message(), id="t0", context="c0"), agent="pizza", user=alice)
     configure(RETENTION={"ARCHIVE_IDLE_DAYS": 0})
     with out_of_reach(Context, column):
-        said = over_http(api)
+        said = [*over_http(api), *refusals(commands)]
         response = api.get("/api/contexts/")
 
     assert set(said) == {"The database lacks migrations. Run `python manage.py migrate`."}

@@ -7,8 +7,9 @@ from django.conf import settings
 from django.contrib.auth import get_user_model
 from django.core.exceptions import ValidationError
 from django.core.management import BaseCommand, CommandError
-from django.db import connections, reset_queries, router
+from django.db import DatabaseError, connections, reset_queries, router
 
+from a2a_history import diagnosis
 from a2a_history.conversations.transactions import alias
 from a2a_history.errors import HistoryError, InvalidInput
 
@@ -20,6 +21,10 @@ class HistoryCommand(BaseCommand):
                 return super().execute(*args, **options)
         except HistoryError as error:
             raise CommandError(error) from error
+        except (DatabaseError, *diagnosis.REDIS_OUTAGE) as error:
+            if cause := diagnosis.of(error):
+                raise CommandError(cause) from error
+            raise
 
 
 def find_user(name: str) -> Any:
