@@ -11,6 +11,7 @@ import tracemalloc
 import httpx
 import pytest
 from django.core.management import CommandError, call_command
+from django.db import connection
 
 from a2a_history import conversations
 from a2a_history.api import bodies
@@ -149,6 +150,31 @@ def test_a_batch_is_refused_and_none_of_it_is_run(rpc, api):
 
     assert "one request at a time" in api.post(RPC_URL, [send], format="json").json()["error"]["message"]
     assert not Context.objects.exists()
+
+
+def test_ten_megabytes_of_text_are_stored_found_and_read_back(host, api):
+    sample = 'Everybody repeatedly requested "100%s" mozzarella.\n'
+    words = "zanzibar " + sample * (10 * MB // len(sample))
+    bot = host(lambda turn: str(len(turn.text)))
+
+    sent = bot.send(words, contextId="c1", configuration={"historyLength": 0})
+
+    assert state(sent) == "completed"
+    said, reply = api.get("/api/agents/bot/contexts/c1/messages/").json()["results"]
+    assert (said["text"] == words, reply["text"]) == (True, str(len(words)))
+    assert [hit["seq"] for hit in api.get("/api/search/?q=zanzibar").json()["results"] if hit["seq"]] == [1]
+
+
+def test_more_text_than_mariadb_can_hold_is_refused_and_elsewhere_stored(rpc, api):
+    said = message(metadata={"log": "x" * 17 * MB}, contextId="c1")
+    params = {"message": said, "configuration": {"historyLength": 0}}
+    if connection.vendor == "mysql":
+        with pytest.raises(RPCError, match="max_allowed_packet"):
+            rpc.call("SendMessage", params)
+    else:
+        rpc.call("SendMessage", params)
+
+    assert Context.objects.exists() == (connection.vendor != "mysql")
 
 
 @pytest.mark.once

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from django.db import IntegrityError, OperationalError, connections, transaction
 from django.db.models import F
 
-from a2a_history.conversations import sql
+from a2a_history.conversations import packets, sql
 from a2a_history.conversations.sql import alias as alias
 from a2a_history.errors import NotFound
 from a2a_history.models import Context
@@ -33,7 +33,7 @@ def write(work: Callable[[], T]) -> T:
     while True:
         attempt += 1
         try:
-            with queue, transaction.atomic(using=connection.alias):
+            with queue, transaction.atomic(using=connection.alias), packets.split(connection):
                 return work()
         except (IntegrityError, OperationalError) as error:
             can_repeat = isinstance(error, IntegrityError) or (is_outermost and _is_contention(error))
