@@ -21,7 +21,7 @@ from rest_framework.settings import api_settings
 from a2a_history import conf, diagnosis
 from a2a_history.agents import supervisor
 from a2a_history.api.authentication import SessionAuthentication, advice
-from a2a_history.api.bodies import BoundedJSONParser, ChunkedRequest, RequestTooLarge
+from a2a_history.api.bodies import BoundedJSONParser, ChunkedRequest
 from a2a_history.api.streaming import without_atomic_requests
 from a2a_history.conversations.callers import Caller, checked_scope, is_saved
 from a2a_history.errors import HistoryError, InvalidInput, NotReady
@@ -29,9 +29,6 @@ from a2a_history.errors import HistoryError, InvalidInput, NotReady
 logger = logging.getLogger(__name__)
 
 _REFUSALS = (APIException, HistoryError, Http404, PermissionDenied)
-
-
-__all__ = ["BaseView", "RequestTooLarge", "authentication_classes", "is_open"]
 
 
 class _FirstRenderer(DefaultContentNegotiation):
