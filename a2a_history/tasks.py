@@ -6,6 +6,8 @@ from a2a_history.conversations import retention
 
 __all__ = ["prune", "sweep"]
 
+__all__ = ["prune", "sweep"]
+
 
 @shared_task(name="a2a_history.tasks.prune")  # type: ignore[untyped-decorator]
 def prune(dry_run: bool = False) -> dict[str, int]:

@@ -6,16 +6,15 @@ import copy
 import dataclasses
 import logging
 import uuid
-from collections.abc import Coroutine
-from typing import Any
 
 from a2a.server.agent_execution import AgentExecutor, RequestContext
 from a2a.server.events import EventQueue
 
 from a2a_history import conf
 from a2a_history.agents import database
-from a2a_history.agents.gateway_cards import KeptCard, kept_card, remote_card
+from a2a_history.agents.gateway_cards import KeptCard, kept_card
 from a2a_history.agents.outbox import Outbox
+from a2a_history.agents.threads import in_background
 from a2a_history.agents.turn import Turn
 from a2a_history.client import address
 from a2a_history.client.exchange import Exchange
@@ -26,14 +25,10 @@ from a2a_history.models import Task
 from a2a_history.wire import states
 from a2a_history.wire.values import Json
 
-__all__ = ["Gateway", "remote_card"]
-
 logger = logging.getLogger(__name__)
 
 #: How long a caller's cancel waits for the agent's, which goes on afterwards.
 _CANCEL_SECONDS = 3
-# The event loop keeps only weak references to its tasks.
-_unfinished: set[asyncio.Task[None]] = set()
 
 
 class Gateway(AgentExecutor):
@@ -77,7 +72,7 @@ class _Relay:
 
     async def forward(self, context: RequestContext, outbox: Outbox) -> None:
         # Shielded, because a message that is on its way can only be canceled once the agent has named its task.
-        self._work = _in_background(self._forward(context, outbox))
+        self._work = in_background(self._forward(context, outbox))
         try:
             await asyncio.shield(self._work)
         except AgentUnavailable as error:
@@ -87,7 +82,7 @@ class _Relay:
 
     def withdraw(self) -> "asyncio.Task[None]":
         """Stop forwarding, and ask the agent, once, to cancel its task."""
-        self._withdrawal = self._withdrawal or _in_background(self._withdraw())
+        self._withdrawal = self._withdrawal or in_background(self._withdraw())
         return self._withdrawal
 
     async def _forward(self, context: RequestContext, outbox: Outbox) -> None:
@@ -146,13 +141,6 @@ class _Relay:
         # An agent that cannot stream is polled, so that its task has an id by which to cancel it.
         configuration = {"acceptedOutputModes": modes, "returnImmediately": True}
         return {"message": message, "configuration": configuration, "metadata": context.metadata or None}
-
-
-def _in_background(work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
-    task = asyncio.create_task(work)
-    _unfinished.add(task)
-    task.add_done_callback(_unfinished.discard)
-    return task
 
 
 async def _as_ours(event: Json, task: Task) -> Json:

@@ -36,11 +36,6 @@ def delete(context: Context) -> None:
     write(work)
 
 
-def destroy(context: Context) -> None:
-    """Delete a conversation for staff, flagged or not. Raises `ConversationHeld` under a legal hold."""
-    destroy_all(Context.objects.filter(pk=context.pk))
-
-
 def delete_task(caller: Caller, task_id: str) -> None:
     """Take one task out of its conversation, and the conversation too if that leaves nothing.
 

@@ -2,7 +2,7 @@ import pytest
 
 from a2a_history.conversations import deletion, flag, moderation, record
 from a2a_history.errors import InvalidInput, LimitExceeded, NotFound, Unsupported
-from a2a_history.models import AuditEntry, Flag
+from a2a_history.models import AuditEntry, Context, Flag
 from tests.support import message
 
 
@@ -25,7 +25,7 @@ def test_a_bad_flag_is_refused_with_its_cause(row):
         flag(row, source="rumour")
     with pytest.raises(LimitExceeded, match="limit is 1000"):
         flag(row, reason="x" * 1001)
-    deletion.destroy(row.context)
+    deletion.destroy_all(Context.objects.all())
     with pytest.raises(NotFound):
         flag(row)
 

@@ -56,12 +56,12 @@ def test_hiding_a_conversation_cancels_its_turn_and_frees_its_idempotency_key(al
 
 def test_staff_can_delete_a_flagged_conversation(context):
     KEEPERS["flagged"](context)
-    deletion.destroy(context)
+    deletion.destroy_all(Context.objects.all())
     assert not Context.objects.exists()
 
 
 def test_staff_cannot_delete_under_a_hold_placed_since_they_looked(context):
     KEEPERS["held"](context)
     with pytest.raises(ConversationHeld, match=f"Conversation {context.pk} is under a legal hold"):
-        deletion.destroy(context)
+        deletion.destroy_all(Context.objects.all())
     assert context.messages.count() == 2
