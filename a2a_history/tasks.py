@@ -2,7 +2,7 @@
 
 from celery import shared_task
 
-from a2a_history.conversations import retention
+from a2a_history.conversations.retaining import retention
 
 __all__ = ["prune", "sweep"]
 

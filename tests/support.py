@@ -87,7 +87,7 @@ def doc_blocks(page, language="python"):
 
 def transcript(**where):
     """The texts of the one conversation that matches."""
-    from a2a_history.conversations import reading
+    from a2a_history.conversations.queries import reading
     from a2a_history.models import Context
 
     return [entry.text for entry in reading.up_to_date(reading.transcript(Context.objects.get(**where)))]

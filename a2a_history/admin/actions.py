@@ -16,9 +16,11 @@ from django.utils.translation import gettext_lazy as _
 from a2a_history.admin.acting import apply, confirmation, each, go_back, reason_of
 from a2a_history.admin.base import ReadOnlyAdmin
 from a2a_history.api.streaming import stream
-from a2a_history.conversations import audit, deletion, moderation, transfer
-from a2a_history.conversations.audit import Action
+from a2a_history.conversations import transfer
+from a2a_history.conversations.moderating import audit, moderation
+from a2a_history.conversations.moderating.audit import Action
 from a2a_history.conversations.paging import lock_page, pk_pages
+from a2a_history.conversations.retaining import deletion
 from a2a_history.conversations.transactions import write
 from a2a_history.errors import InvalidInput
 from a2a_history.models import Context

@@ -15,7 +15,7 @@ from django.utils.translation import gettext_lazy as _
 from a2a_history.admin import actions, filters, pages
 from a2a_history.admin.base import ReadOnlyAdmin, badge, may, number, require
 from a2a_history.agents import supervisor
-from a2a_history.conversations import audit, moderation
+from a2a_history.conversations.moderating import audit, moderation
 from a2a_history.models import Context
 from a2a_history.templatetags.a2a_history_admin import when
 from a2a_history.wire.values import clean_text

@@ -13,7 +13,8 @@ from django.utils.translation import gettext_lazy as _
 
 from a2a_history import conf
 from a2a_history.admin.base import number
-from a2a_history.conversations import moderation, search
+from a2a_history.conversations.moderating import moderation
+from a2a_history.conversations.queries import search
 from a2a_history.models import Context, Message, Task
 from a2a_history.wire import times
 

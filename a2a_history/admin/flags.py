@@ -14,7 +14,9 @@ from django.utils.translation import ngettext_lazy
 
 from a2a_history.admin.acting import apply, confirmation, each, place, reason_of
 from a2a_history.admin.base import ReadOnlyAdmin, badge, may, require
-from a2a_history.conversations import audit, labels, moderation, reading, redaction
+from a2a_history.conversations.moderating import audit, moderation, redaction
+from a2a_history.conversations.queries import reading
+from a2a_history.conversations.writing import labels
 from a2a_history.models import Flag
 from a2a_history.templatetags.a2a_history_admin import when
 

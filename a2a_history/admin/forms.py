@@ -2,8 +2,8 @@ from django import forms
 from django.contrib.admin.helpers import ActionForm
 from django.utils.translation import gettext_lazy as _
 
-from a2a_history.conversations import spelling
-from a2a_history.conversations.audit import MAX_REASON_LENGTH
+from a2a_history.conversations.moderating import spelling
+from a2a_history.conversations.moderating.audit import MAX_REASON_LENGTH
 
 
 def _line() -> forms.TextInput:

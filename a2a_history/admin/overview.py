@@ -9,7 +9,7 @@ from django.urls import URLPattern, path
 from django.utils.translation import gettext_lazy as _
 
 from a2a_history.admin.base import ReadOnlyAdmin, may, number, require
-from a2a_history.conversations import statistics
+from a2a_history.conversations.moderating import statistics
 from a2a_history.models import Flag
 from a2a_history.wire.states import RUNNING, WAITING, State
 

@@ -15,7 +15,9 @@ from a2a_history.admin.acting import place
 from a2a_history.admin.base import may, number, require
 from a2a_history.admin.forms import FlagForm, PhraseForm, ReasonForm
 from a2a_history.api.streaming import stream
-from a2a_history.conversations import audit, files, moderation, reading, redaction
+from a2a_history.conversations import files
+from a2a_history.conversations.moderating import audit, moderation, redaction
+from a2a_history.conversations.queries import reading
 from a2a_history.errors import HistoryError
 from a2a_history.models import Context, Flag, Message, WindowState
 

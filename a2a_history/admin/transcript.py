@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 from django.utils.translation import gettext
 
-from a2a_history.conversations import reading, search
-from a2a_history.conversations.phrases import MASK
+from a2a_history.conversations.moderating.phrases import MASK
+from a2a_history.conversations.queries import reading, search
 from a2a_history.models import Compaction, Context, Flag, Message, Task
 from a2a_history.wire.openai import INSTRUCTIONS
 from a2a_history.wire.parts import NOTICE, joined

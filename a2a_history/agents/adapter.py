@@ -12,7 +12,8 @@ from a2a_history.agents.outbox import Outbox
 from a2a_history.agents.store import DjangoTaskStore, Takeover
 from a2a_history.agents.threads import on_a_thread
 from a2a_history.agents.turn import STATE_KEY, Turn
-from a2a_history.conversations import documents, turns, updates
+from a2a_history.conversations.queries import documents, updates
+from a2a_history.conversations.writing import turns
 from a2a_history.models import Event, Task
 from a2a_history.wire import proto
 from a2a_history.wire.states import State

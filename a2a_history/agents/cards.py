@@ -3,7 +3,7 @@
 import json
 
 from a2a_history.agents import threads
-from a2a_history.agents.gateway_cards import remote_card
+from a2a_history.agents.gateway.cards import remote_card
 from a2a_history.agents.registry import Agent
 from a2a_history.wire.values import Json
 

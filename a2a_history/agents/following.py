@@ -9,8 +9,10 @@ from typing import Any
 
 from a2a_history import conf
 from a2a_history.agents import database, supervisor
-from a2a_history.conversations import files, turns, updates, wakeups
+from a2a_history.conversations import files, wakeups
 from a2a_history.conversations.callers import Caller
+from a2a_history.conversations.queries import updates
+from a2a_history.conversations.writing import turns
 from a2a_history.errors import Unsupported
 from a2a_history.models import Event, Task
 from a2a_history.wire.values import Json

@@ -13,7 +13,7 @@ from django.utils.functional import Promise
 
 from a2a_history.agents.outbox import Outbox
 from a2a_history.agents.turn import Turn
-from a2a_history.conversations.turns import agent_message, status_event
+from a2a_history.conversations.writing.turns import agent_message, status_event
 from a2a_history.wire.states import State
 from a2a_history.wire.values import Json, clean
 

@@ -12,7 +12,9 @@ from a2a_history.agents import adapter, database, following, handlers, threads
 from a2a_history.agents.handlers import Call
 from a2a_history.agents.runs import Run
 from a2a_history.agents.turn import STATE_KEY, Turn
-from a2a_history.conversations import files, turns, updates
+from a2a_history.conversations import files
+from a2a_history.conversations.queries import updates
+from a2a_history.conversations.writing import turns
 from a2a_history.errors import TaskFinished
 from a2a_history.models import Event, Task
 from a2a_history.wire import proto, states

@@ -10,7 +10,7 @@ from a2a.server.events import EventQueue
 
 from a2a_history import conf
 from a2a_history.agents import database
-from a2a_history.conversations import turns
+from a2a_history.conversations.writing import turns
 from a2a_history.models import Event, Task
 from a2a_history.wire import chunks, proto, states
 from a2a_history.wire.states import State

@@ -10,7 +10,7 @@ from django.utils.module_loading import import_string
 
 from a2a_history import conf
 from a2a_history.agents.functions import FunctionExecutor
-from a2a_history.agents.gateway import Gateway
+from a2a_history.agents.gateway.executor import Gateway
 from a2a_history.agents.threads import per_process
 from a2a_history.errors import NotFound, Unsupported
 

@@ -15,7 +15,8 @@ from a2a_history.agents.following import with_files
 from a2a_history.agents.outbox import Outbox
 from a2a_history.agents.threads import Threads, in_background
 from a2a_history.agents.turn import STATE_KEY, Turn
-from a2a_history.conversations import turns, updates
+from a2a_history.conversations.queries import updates
+from a2a_history.conversations.writing import turns
 from a2a_history.errors import TurnFailed
 from a2a_history.models import Event
 from a2a_history.wire import proto

@@ -13,8 +13,11 @@ from a2a.utils.errors import InvalidRequestError
 
 from a2a_history.agents import database, sdk_errors
 from a2a_history.conf import MAX_ID_LENGTH
-from a2a_history.conversations import deletion, documents, files, listing, recording, updates
+from a2a_history.conversations import files
 from a2a_history.conversations.callers import Caller
+from a2a_history.conversations.queries import documents, listing, updates
+from a2a_history.conversations.retaining import deletion
+from a2a_history.conversations.writing import recording
 from a2a_history.errors import NotFound
 from a2a_history.models import Task
 from a2a_history.wire import parse, proto, states

@@ -9,7 +9,7 @@ from a2a.server.context import ServerCallContext
 from a2a_history.agents import database, following, sdk_errors
 from a2a_history.agents.store import DjangoTaskStore, Version
 from a2a_history.agents.threads import Threads
-from a2a_history.conversations import documents
+from a2a_history.conversations.queries import documents
 from a2a_history.wire import proto
 
 

@@ -15,7 +15,8 @@ from dataclasses import dataclass
 from a2a_history import conf
 from a2a_history.agents import database
 from a2a_history.agents.threads import per_process
-from a2a_history.conversations import turns, wakeups
+from a2a_history.conversations import wakeups
+from a2a_history.conversations.writing import turns
 from a2a_history.models import Event, Task
 
 logger = logging.getLogger(__name__)

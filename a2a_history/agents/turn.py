@@ -7,8 +7,8 @@ from a2a.server.agent_execution import RequestContext
 from asgiref.sync import sync_to_async
 
 from a2a_history.agents import database
-from a2a_history.conversations import reading
 from a2a_history.conversations.callers import Caller
+from a2a_history.conversations.queries import reading
 from a2a_history.models import Context, Message, Task
 from a2a_history.window import Prompt, Strategy, prompt_for
 from a2a_history.wire.parts import text_of

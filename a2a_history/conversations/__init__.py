@@ -1,8 +1,8 @@
 """The only code that writes conversations: record, read, search, moderate, retain and transfer them."""
 
-from a2a_history.conversations.deletion import erase
-from a2a_history.conversations.moderation import flag
-from a2a_history.conversations.recording import record
-from a2a_history.conversations.redaction import redact_message, redact_phrase
+from a2a_history.conversations.moderating.moderation import flag
+from a2a_history.conversations.moderating.redaction import redact_message, redact_phrase
+from a2a_history.conversations.retaining.deletion import erase
+from a2a_history.conversations.writing.recording import record
 
 __all__ = ["erase", "flag", "record", "redact_message", "redact_phrase"]

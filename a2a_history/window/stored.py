@@ -9,7 +9,8 @@ from asgiref.sync import sync_to_async
 from django.db.models import Q
 
 from a2a_history import conf
-from a2a_history.conversations import reading, transactions
+from a2a_history.conversations import transactions
+from a2a_history.conversations.queries import reading
 from a2a_history.errors import InvalidInput, NotFound, TurnFailed
 from a2a_history.models import Compaction, Context, Message, WindowState
 from a2a_history.window import transcript

@@ -4,7 +4,7 @@ from django.contrib.auth.models import User
 from django.db import connection, models
 
 from a2a_history.conversations import record
-from a2a_history.conversations.search import search_text_of
+from a2a_history.conversations.queries.search import search_text_of
 from a2a_history.models import Context, Message, Task, search_index
 from benchmarks.speed.texts import text
 

@@ -3,8 +3,10 @@ import json
 import pytest
 from django.contrib.admin.models import LogEntry
 
-from a2a_history.conversations import deletion, flag, moderation
-from a2a_history.conversations.reading import transcript
+from a2a_history.conversations import flag
+from a2a_history.conversations.moderating import moderation
+from a2a_history.conversations.queries.reading import transcript
+from a2a_history.conversations.retaining import deletion
 from a2a_history.errors import ConversationLocked
 from a2a_history.models import AuditEntry, Context, Flag
 from tests.admin.conftest import LIST, QUEUE, SECRET, TRAIL, notes, page_of

@@ -7,7 +7,7 @@ from django.test.utils import CaptureQueriesContext
 
 from a2a_history.admin import ContextAdmin
 from a2a_history.conversations import record
-from a2a_history.conversations.reading import transcript
+from a2a_history.conversations.queries.reading import transcript
 from a2a_history.models import AuditEntry, Compaction, Context, Message
 from tests.admin.conftest import LIST, SECRET, notes, page_of
 from tests.moderation.test_redaction import file
@@ -117,7 +117,7 @@ def test_a_project_can_ask_staff_why_they_read(staff, context, monkeypatch):
     assert staff.get(message_page).status_code == 200
     assert set(AuditEntry.objects.values_list("action", "reason")) == {("read", "Ticket 41")}
 
-    monkeypatch.setattr("a2a_history.conversations.audit._VISIT", timedelta(0))
+    monkeypatch.setattr("a2a_history.conversations.moderating.audit._VISIT", timedelta(0))
     assert "Noted." not in staff.text(page_of(context))
 
 

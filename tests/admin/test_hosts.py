@@ -7,7 +7,7 @@ from django.contrib import admin
 
 from a2a_history import signals
 from a2a_history.admin import register
-from a2a_history.conversations.reading import transcript
+from a2a_history.conversations.queries.reading import transcript
 from a2a_history.models import Context, Flag
 from tests.support import ROOT, doc_blocks
 

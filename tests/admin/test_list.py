@@ -4,7 +4,10 @@ import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from a2a_history.conversations import deletion, flag, moderation, organising
+from a2a_history.conversations import flag
+from a2a_history.conversations.moderating import moderation
+from a2a_history.conversations.retaining import deletion
+from a2a_history.conversations.writing import organising
 from a2a_history.models import Context
 from a2a_history.wire import times
 from tests.admin.conftest import LIST, QUEUE, ROOT, SECRET, TRAIL, page_of

@@ -2,7 +2,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from a2a_history.conversations import flag, moderation
+from a2a_history.conversations import flag
+from a2a_history.conversations.moderating import moderation
 from a2a_history.models import Context
 from tests.admin.conftest import ROOT
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from a2a_history.agents import gateway_cards
+from a2a_history.agents.gateway import cards
 from tests.client.remotes import card, hang
 from tests.rpc_client import state
 from tests.support import task
@@ -49,7 +49,7 @@ def test_the_card_is_fetched_once_for_readers_and_turns(scripted, gateway_to, se
 
 
 def test_a_stale_card_is_renewed_and_serves_while_it_cannot_be(scripted, gateway_to, served, monkeypatch):
-    monkeypatch.setattr(gateway_cards, "_FRESH_SECONDS", 0)
+    monkeypatch.setattr(cards, "_FRESH_SECONDS", 0)
     scripted.answers = [[{"task": task()}]]
     gateway = gateway_to(scripted)
     served()

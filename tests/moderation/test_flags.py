@@ -1,6 +1,8 @@
 import pytest
 
-from a2a_history.conversations import deletion, flag, moderation, record
+from a2a_history.conversations import flag, record
+from a2a_history.conversations.moderating import moderation
+from a2a_history.conversations.retaining import deletion
 from a2a_history.errors import InvalidInput, LimitExceeded, NotFound, Unsupported
 from a2a_history.models import AuditEntry, Context, Flag
 from tests.support import message

@@ -7,8 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from a2a_history.conversations import files, flag, moderation, organising, record, redact_message, redact_phrase
-from a2a_history.conversations.reading import transcript
+from a2a_history.conversations import files, flag, record, redact_message, redact_phrase
+from a2a_history.conversations.moderating import moderation
+from a2a_history.conversations.queries.reading import transcript
+from a2a_history.conversations.writing import organising
 from a2a_history.errors import ConversationHeld, InvalidInput
 from a2a_history.models import AuditEntry, Compaction, Context, Event, Flag
 from a2a_history.stores import Cache

@@ -5,9 +5,10 @@ from itertools import count
 
 import pytest
 
-from a2a_history.conversations import record, redact_message, redact_phrase, turns
+from a2a_history.conversations import record, redact_message, redact_phrase
 from a2a_history.conversations.callers import Caller
-from a2a_history.conversations.reading import transcript
+from a2a_history.conversations.queries.reading import transcript
+from a2a_history.conversations.writing import turns
 from a2a_history.models import Context, Task
 from tests.moderation.test_redaction import MARKER, file, texts
 from tests.rpc_client import texts as history_of

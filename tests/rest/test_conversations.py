@@ -4,7 +4,7 @@ from unittest.mock import ANY
 import pytest
 from rest_framework.test import APIClient
 
-from a2a_history.conversations import moderation
+from a2a_history.conversations.moderating import moderation
 from a2a_history.models import Compaction, Context, Flag, Message, WindowState
 from tests.rest.support import C1, LIST, column, refusal, results
 from tests.support import message, task

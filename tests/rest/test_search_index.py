@@ -2,7 +2,8 @@ import pytest
 from django.core.management import call_command
 from django.db import connection, models
 
-from a2a_history.conversations import record, search
+from a2a_history.conversations import record
+from a2a_history.conversations.queries import search
 from a2a_history.models import Message
 from tests.support import message
 

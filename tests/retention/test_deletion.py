@@ -1,7 +1,10 @@
 import pytest
 
-from a2a_history.conversations import deletion, moderation, record, turns
+from a2a_history.conversations import record
 from a2a_history.conversations.callers import Caller
+from a2a_history.conversations.moderating import moderation
+from a2a_history.conversations.retaining import deletion
+from a2a_history.conversations.writing import turns
 from a2a_history.errors import ConversationHeld
 from a2a_history.models import Context, Message, Task
 from tests.support import message, task

@@ -10,7 +10,9 @@ from django.db.models import ProtectedError
 from django.test.utils import isolate_apps
 
 from a2a_history.agents import runs
-from a2a_history.conversations import deletion, erase, moderation, record
+from a2a_history.conversations import erase, record
+from a2a_history.conversations.moderating import moderation
+from a2a_history.conversations.retaining import deletion
 from a2a_history.errors import ConversationHeld, InvalidInput
 from a2a_history.models import Artifact, AuditEntry, Compaction, Context, Flag
 from a2a_history.stores import Cache, ContextStore, StoredContext

@@ -7,9 +7,13 @@ from django.core.management import call_command
 from django.db import connection
 
 from a2a_history import tasks
-from a2a_history.conversations import deletion, moderation, organising, reading, record, turns
+from a2a_history.conversations import record
 from a2a_history.conversations.callers import Caller
+from a2a_history.conversations.moderating import moderation
+from a2a_history.conversations.queries import reading
+from a2a_history.conversations.retaining import deletion
 from a2a_history.conversations.transactions import lock, write
+from a2a_history.conversations.writing import organising, turns
 from a2a_history.models import Context, Event, StoreEntry, Task, Tombstone
 from a2a_history.stores import Cache
 from a2a_history.wire import times

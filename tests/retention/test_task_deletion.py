@@ -8,7 +8,8 @@ from a2a.server.context import ServerCallContext
 from a2a.utils.errors import A2AError
 
 from a2a_history.agents import DjangoTaskStore
-from a2a_history.conversations import moderation, record
+from a2a_history.conversations import record
+from a2a_history.conversations.moderating import moderation
 from a2a_history.models import Compaction, Context
 from a2a_history.stores import Cache
 from tests.support import message, task

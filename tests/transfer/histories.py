@@ -2,7 +2,10 @@
 
 import base64
 
-from a2a_history.conversations import documents, files, moderation, organising, reading, record
+from a2a_history.conversations import files, record
+from a2a_history.conversations.moderating import moderation
+from a2a_history.conversations.queries import documents, reading
+from a2a_history.conversations.writing import organising
 from a2a_history.models import Context
 from tests.support import message, task
 

@@ -5,7 +5,10 @@ import sys
 import pytest
 from django.core.management import CommandError
 
-from a2a_history.conversations import deletion, moderation, organising, record, transfer
+from a2a_history.conversations import record, transfer
+from a2a_history.conversations.moderating import moderation
+from a2a_history.conversations.retaining import deletion
+from a2a_history.conversations.writing import organising
 from a2a_history.errors import InvalidInput
 from a2a_history.models import AuditEntry, Context
 from tests.support import ROOT, database_url, message, task

@@ -6,19 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from a2a_history.conversations import (
-    deletion,
-    erase,
-    files,
-    moderation,
-    organising,
-    record,
-    redact_message,
-    redact_phrase,
-    retention,
-    turns,
-)
+from a2a_history.conversations import erase, files, record, redact_message, redact_phrase
 from a2a_history.conversations.callers import Caller
+from a2a_history.conversations.moderating import moderation
+from a2a_history.conversations.retaining import deletion, retention
+from a2a_history.conversations.writing import organising, turns
 from a2a_history.models import Context, Message, Task, Tombstone
 from a2a_history.wire import times
 from tests.support import message, task

@@ -7,7 +7,9 @@ from datetime import UTC, datetime
 import pytest
 from django.db import connection
 
-from a2a_history.conversations import deletion, moderation, record
+from a2a_history.conversations import record
+from a2a_history.conversations.moderating import moderation
+from a2a_history.conversations.retaining import deletion
 from a2a_history.models import Context, Message, Task
 from a2a_history.wire import v03
 from tests.support import message, task

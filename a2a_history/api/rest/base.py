@@ -17,7 +17,7 @@ from a2a_history.api.base import BaseView
 from a2a_history.api.rest import failures
 from a2a_history.api.rest.fields import Serializer
 from a2a_history.api.rest.pagination import Page
-from a2a_history.conversations import reading
+from a2a_history.conversations.queries import reading
 from a2a_history.errors import InvalidInput, NotFound
 from a2a_history.models import Context
 from a2a_history.wire.values import digest

@@ -11,8 +11,10 @@ from rest_framework.request import Request
 from a2a_history.api.rest import inputs
 from a2a_history.api.rest.base import ConversationView, Operation, RestView
 from a2a_history.api.streaming import stream
-from a2a_history.conversations import audit, files, reading, transfer
+from a2a_history.conversations import files, transfer
 from a2a_history.conversations.callers import is_saved
+from a2a_history.conversations.moderating import audit
+from a2a_history.conversations.queries import reading
 from a2a_history.wire.values import Json
 
 # Any other type might be taken as a script or a style sheet by a page of our origin.

@@ -12,7 +12,10 @@ from a2a_history.api.links import link
 from a2a_history.api.rest import inputs, outputs
 from a2a_history.api.rest.base import ConversationView, Operation, RestView
 from a2a_history.api.rest.pagination import Page, Section, paginate
-from a2a_history.conversations import deletion, moderation, organising, reading, search
+from a2a_history.conversations.moderating import moderation
+from a2a_history.conversations.queries import reading, search
+from a2a_history.conversations.retaining import deletion
+from a2a_history.conversations.writing import organising
 from a2a_history.errors import NotFound
 from a2a_history.models import Context, Flag
 from a2a_history.wire.values import Json

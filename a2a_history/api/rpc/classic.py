@@ -1,7 +1,7 @@
 """The default dialect of the chat history methods: A2A 0.3 with capitalised names, newest first."""
 
 from a2a_history.api.rpc.requests import Request
-from a2a_history.conversations.exchanges import Exchange
+from a2a_history.conversations.queries.exchanges import Exchange
 from a2a_history.models import Context, Message
 from a2a_history.wire import times, v03
 from a2a_history.wire.values import Json

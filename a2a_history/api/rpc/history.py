@@ -4,8 +4,9 @@ from typing import Protocol
 
 from a2a_history.api.rpc import classic, logic_apps
 from a2a_history.api.rpc.requests import Request
-from a2a_history.conversations import exchanges, listing, organising, reading
-from a2a_history.conversations.exchanges import Exchange
+from a2a_history.conversations.queries import exchanges, listing, reading
+from a2a_history.conversations.queries.exchanges import Exchange
+from a2a_history.conversations.writing import organising
 from a2a_history.errors import InvalidInput
 from a2a_history.models import Context
 from a2a_history.wire import parse

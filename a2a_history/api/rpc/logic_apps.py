@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from urllib.parse import quote
 
 from a2a_history.api.rpc.requests import Request
-from a2a_history.conversations.exchanges import Exchange
+from a2a_history.conversations.queries.exchanges import Exchange
 from a2a_history.models import Context, Message
 from a2a_history.wire import parts, v03
 from a2a_history.wire.values import Json

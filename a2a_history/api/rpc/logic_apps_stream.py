@@ -14,7 +14,7 @@ from a2a_history.agents.hosting import Stream
 from a2a_history.api.rpc import logic_apps
 from a2a_history.api.rpc.envelope import Results
 from a2a_history.api.rpc.requests import Request
-from a2a_history.conversations import documents, reading, updates
+from a2a_history.conversations.queries import documents, reading, updates
 from a2a_history.errors import NotFound
 from a2a_history.models import Message, Task
 from a2a_history.wire import states, v03

@@ -6,7 +6,8 @@ from a2a.utils.errors import PushNotificationNotSupportedError
 
 from a2a_history.agents import hosting
 from a2a_history.api.rpc.requests import Request
-from a2a_history.conversations import documents, files, listing
+from a2a_history.conversations import files
+from a2a_history.conversations.queries import documents, listing
 from a2a_history.errors import InvalidInput, Unsupported
 from a2a_history.models import Task
 from a2a_history.wire import parse

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 from django.db import DataError
 
 from a2a_history.conversations.transactions import write
-from a2a_history.conversations.writer import Writer
+from a2a_history.conversations.writing.writer import Writer
 from a2a_history.errors import HistoryError, InvalidInput
 from a2a_history.models import Context, Task
 

@@ -9,8 +9,8 @@ from datetime import datetime
 
 from a2a_history import conf
 from a2a_history.conversations.callers import Caller
-from a2a_history.conversations.recording import locate, open_context
 from a2a_history.conversations.transfer.batches import Batch, Item, Tally
+from a2a_history.conversations.writing.recording import locate, open_context
 from a2a_history.errors import InvalidInput
 from a2a_history.wire import times
 from a2a_history.wire.values import Json, digest, dumps

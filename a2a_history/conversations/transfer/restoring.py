@@ -7,10 +7,10 @@ from typing import Any
 
 from a2a_history.conversations import files
 from a2a_history.conversations.callers import Caller
-from a2a_history.conversations.changes import Changes
 from a2a_history.conversations.transactions import lock
 from a2a_history.conversations.transfer.batches import Batch
 from a2a_history.conversations.transfer.records import ContextRecord, MessageRecord, TaskRecord
+from a2a_history.conversations.writing.changes import Changes
 from a2a_history.errors import ConversationLocked, InvalidInput
 from a2a_history.models import Context, Message
 from a2a_history.wire import identity, states, times

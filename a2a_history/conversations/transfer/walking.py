@@ -5,8 +5,8 @@ from itertools import chain
 
 from django.db.models import Max
 
-from a2a_history.conversations import reading
 from a2a_history.conversations.paging import pages
+from a2a_history.conversations.queries import reading
 from a2a_history.models import Context, Message, Task
 from a2a_history.wire.states import TERMINAL
 

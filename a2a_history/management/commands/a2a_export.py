@@ -2,7 +2,8 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
-from a2a_history.conversations import audit, transfer
+from a2a_history.conversations import transfer
+from a2a_history.conversations.moderating import audit
 from a2a_history.management.base import HistoryCommand, find_user
 
 

@@ -2,7 +2,7 @@ from typing import Any
 
 from django.core.management import CommandParser
 
-from a2a_history.conversations import retention
+from a2a_history.conversations.retaining import retention
 from a2a_history.management.base import HistoryCommand
 
 _LABELS = {

@@ -1,7 +1,9 @@
 """What a task's followers are told: the task at some version, and the events after that."""
 
-from a2a_history.conversations import documents, sql, turns
+from a2a_history.conversations import sql
+from a2a_history.conversations.queries import documents
 from a2a_history.conversations.transactions import lock, write
+from a2a_history.conversations.writing import turns
 from a2a_history.errors import NotFound
 from a2a_history.models import Event, Message, Task
 from a2a_history.wire import states

@@ -2,8 +2,9 @@
 
 from datetime import datetime
 
-from a2a_history.conversations import files, phrases
-from a2a_history.conversations.changes import Changes
+from a2a_history.conversations import files
+from a2a_history.conversations.moderating import phrases
+from a2a_history.conversations.writing.changes import Changes
 from a2a_history.errors import ConversationLocked
 from a2a_history.models import Context, Message, Task
 from a2a_history.wire import identity, parts, states, times

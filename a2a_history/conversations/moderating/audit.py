@@ -6,8 +6,8 @@ from typing import Any
 
 from django.db.models import QuerySet
 
-from a2a_history.conversations import fingerprints, phrases
 from a2a_history.conversations.callers import is_saved
+from a2a_history.conversations.moderating import fingerprints, phrases
 from a2a_history.errors import InvalidInput, LimitExceeded
 from a2a_history.models import AuditEntry, Context
 from a2a_history.wire import times

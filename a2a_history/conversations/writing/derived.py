@@ -1,6 +1,7 @@
 """Everything that was made from a conversation's words, and must not outlast them."""
 
-from a2a_history.conversations import labels, reading, search
+from a2a_history.conversations.queries import reading, search
+from a2a_history.conversations.writing import labels
 from a2a_history.models import Context, WindowState
 from a2a_history.stores import ties
 

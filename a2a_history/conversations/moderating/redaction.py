@@ -7,19 +7,12 @@ from typing import Any
 from django.db.models import F
 from django.views.decorators.debug import sensitive_variables
 
-from a2a_history.conversations import (
-    audit,
-    derived,
-    files,
-    fingerprints,
-    moderation,
-    phrases,
-    reading,
-    search,
-    spelling,
-)
-from a2a_history.conversations.audit import Action
+from a2a_history.conversations import files
+from a2a_history.conversations.moderating import audit, fingerprints, moderation, phrases, spelling
+from a2a_history.conversations.moderating.audit import Action
+from a2a_history.conversations.queries import reading, search
 from a2a_history.conversations.transactions import must_lock, write
+from a2a_history.conversations.writing import derived
 from a2a_history.errors import ConversationHeld, InvalidInput, NotFound
 from a2a_history.models import Context, Event, FileBlock, Flag, Message, Task
 from a2a_history.wire import identity, states

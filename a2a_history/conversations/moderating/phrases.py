@@ -10,9 +10,9 @@ from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any
 
-from a2a_history.conversations import spelling
-from a2a_history.conversations.fingerprints import find, is_known_part
-from a2a_history.conversations.spelling import Span
+from a2a_history.conversations.moderating import spelling
+from a2a_history.conversations.moderating.fingerprints import find, is_known_part
+from a2a_history.conversations.moderating.spelling import Span
 from a2a_history.wire.parts import NOTICE, REDACTED
 from a2a_history.wire.values import Json
 

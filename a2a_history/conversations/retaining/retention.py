@@ -9,10 +9,11 @@ from typing import Any
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
 
 from a2a_history import conf, stores
-from a2a_history.conversations import deletion, tombstones, turns
-from a2a_history.conversations.moderation import HAS_OPEN_FLAGS
+from a2a_history.conversations.moderating.moderation import HAS_OPEN_FLAGS
 from a2a_history.conversations.paging import lock_page, pk_pages
+from a2a_history.conversations.retaining import deletion
 from a2a_history.conversations.transactions import write
+from a2a_history.conversations.writing import tombstones, turns
 from a2a_history.models import Context, Event, Task
 from a2a_history.wire import times
 

@@ -4,10 +4,11 @@ import uuid
 from collections.abc import Callable
 from typing import Any
 
-from a2a_history.conversations import files, sql, tombstones
+from a2a_history.conversations import files, sql
 from a2a_history.conversations.callers import Caller
 from a2a_history.conversations.transactions import lock, write
-from a2a_history.conversations.writer import Writer
+from a2a_history.conversations.writing import tombstones
+from a2a_history.conversations.writing.writer import Writer
 from a2a_history.errors import InvalidInput
 from a2a_history.models import Context, Task
 from a2a_history.wire import identity, parse

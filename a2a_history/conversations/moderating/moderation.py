@@ -4,10 +4,11 @@ from typing import Any
 
 from django.db.models import Exists, OuterRef
 
-from a2a_history.conversations import audit, organising
-from a2a_history.conversations.audit import Action
 from a2a_history.conversations.callers import is_saved
+from a2a_history.conversations.moderating import audit
+from a2a_history.conversations.moderating.audit import Action
 from a2a_history.conversations.transactions import must_lock, write
+from a2a_history.conversations.writing import organising
 from a2a_history.errors import InvalidInput, NotFound
 from a2a_history.models import Context, Flag, Message
 from a2a_history.wire import times

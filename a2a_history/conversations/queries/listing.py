@@ -5,8 +5,9 @@ from datetime import datetime
 
 from django.db.models import Q
 
-from a2a_history.conversations import documents, paging, reading
+from a2a_history.conversations import paging
 from a2a_history.conversations.callers import Caller
+from a2a_history.conversations.queries import documents, reading
 from a2a_history.errors import InvalidInput
 from a2a_history.models import Context, Task
 from a2a_history.wire import parse, times

@@ -7,10 +7,13 @@ from typing import Any
 from django.db import transaction
 from django.db.models import F, QuerySet
 
-from a2a_history.conversations import audit, derived, moderation, reading, search, tombstones, turns, wakeups
+from a2a_history.conversations import wakeups
 from a2a_history.conversations.callers import Caller, is_saved
+from a2a_history.conversations.moderating import audit, moderation
 from a2a_history.conversations.paging import lock_page, pk_pages
+from a2a_history.conversations.queries import reading, search
 from a2a_history.conversations.transactions import alias, lock, write
+from a2a_history.conversations.writing import derived, tombstones, turns
 from a2a_history.errors import ConversationHeld, InvalidInput
 from a2a_history.models import Context, Flag, Message, Task
 from a2a_history.stores import ties

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from a2a_history.conversations import reading
+from a2a_history.conversations.queries import reading
 from a2a_history.models import Context, Message, Task
 from a2a_history.wire.states import State
 

@@ -8,9 +8,11 @@ from typing import Any
 from django.db import models, transaction
 
 from a2a_history import signals
-from a2a_history.conversations import files, labels, reading, sql, wakeups
-from a2a_history.conversations.search import search_text_of
+from a2a_history.conversations import files, sql, wakeups
+from a2a_history.conversations.queries import reading
+from a2a_history.conversations.queries.search import search_text_of
 from a2a_history.conversations.transactions import alias
+from a2a_history.conversations.writing import labels
 from a2a_history.models import Context, Event, Message, Task
 from a2a_history.wire import times
 from a2a_history.wire.parts import redaction_of

@@ -8,11 +8,13 @@ from datetime import datetime, timedelta
 from django.db.models import QuerySet
 
 from a2a_history import conf
-from a2a_history.conversations import documents, files, sql, tombstones
+from a2a_history.conversations import files, sql
 from a2a_history.conversations.callers import Caller
-from a2a_history.conversations.recording import context_id_of, open_task
+from a2a_history.conversations.queries import documents
 from a2a_history.conversations.transactions import lock, write
-from a2a_history.conversations.writer import Writer
+from a2a_history.conversations.writing import tombstones
+from a2a_history.conversations.writing.recording import context_id_of, open_task
+from a2a_history.conversations.writing.writer import Writer
 from a2a_history.errors import InvalidInput, NotFound, TaskFinished, TooManyTurns
 from a2a_history.models import Context, Event, Message, Task
 from a2a_history.wire import identity, states, times

@@ -9,8 +9,8 @@ import re
 import secrets
 from collections.abc import Iterable, Iterator
 
-from a2a_history.conversations import spelling
-from a2a_history.conversations.spelling import Reading, Span
+from a2a_history.conversations.moderating import spelling
+from a2a_history.conversations.moderating.spelling import Reading, Span
 from a2a_history.wire.values import Json, digest
 
 _HINT_LENGTH = 6

@@ -6,8 +6,8 @@ Callers only ever name our ids, within their own scope, so nobody can reach what
 from collections.abc import Collection
 from dataclasses import asdict, dataclass
 
-from a2a_history.conversations import turns
 from a2a_history.conversations.transactions import write
+from a2a_history.conversations.writing import turns
 from a2a_history.models import Task
 
 

@@ -12,14 +12,14 @@ from a2a.server.events import EventQueue
 
 from a2a_history import conf
 from a2a_history.agents import database
-from a2a_history.agents.gateway_cards import KeptCard, kept_card
+from a2a_history.agents.gateway.cards import KeptCard, kept_card
 from a2a_history.agents.outbox import Outbox
 from a2a_history.agents.threads import in_background
 from a2a_history.agents.turn import Turn
 from a2a_history.client import address
 from a2a_history.client.exchange import Exchange
 from a2a_history.client.remote import Remote
-from a2a_history.conversations import remote as links
+from a2a_history.conversations.writing import remote as links
 from a2a_history.errors import AgentUnavailable
 from a2a_history.models import Task
 from a2a_history.wire import states

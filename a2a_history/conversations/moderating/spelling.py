@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import reduce
 from urllib.parse import unquote
 
-from a2a_history.conversations import search_words
+from a2a_history.conversations.queries import search_words
 
 Span = tuple[int, int]
 

@@ -8,7 +8,7 @@ from django.db import connections
 from django.db.models import Q, QuerySet
 from django.db.models.expressions import RawSQL
 
-from a2a_history.conversations import search_words
+from a2a_history.conversations.queries import search_words
 from a2a_history.conversations.transactions import alias
 from a2a_history.models import Context, Message, search_index
 from a2a_history.wire.parts import text_of

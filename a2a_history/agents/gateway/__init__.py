@@ -1,0 +1,1 @@
+"""Serving an agent that runs elsewhere as if it were hosted here."""

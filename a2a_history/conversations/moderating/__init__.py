@@ -1,0 +1,1 @@
+"""What staff do: flags, locks, holds, redaction, and the audit trail of it all."""

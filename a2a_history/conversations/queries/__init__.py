@@ -1,0 +1,1 @@
+"""Reading and searching. Nothing here writes."""

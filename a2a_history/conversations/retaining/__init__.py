@@ -1,0 +1,1 @@
+"""Taking conversations away: on request, for erasure, and with time."""
