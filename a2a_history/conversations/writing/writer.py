@@ -136,10 +136,13 @@ class Writer:
         return self.changes.add(content, role=role, is_echo=is_echo, **fields), True
 
     def _find(self, message: Json) -> Message | None:
+        namesakes = self.changes.rows(message["messageId"], Message.Kind.MESSAGE)
+        if not namesakes:
+            return None
         wanted, is_redacted = identity.of_message(message), parts.redaction_of(message)
         # An agent with a fixed message id may well say the same in two tasks, but history also quotes other tasks.
         is_own = message["role"] == "ROLE_AGENT" and self._task and message.get("taskId") == self.task.task_id
-        for row in self.changes.rows(message["messageId"], Message.Kind.MESSAGE):
+        for row in namesakes:
             is_elsewhere = is_own and row.task_id is not None and not self.changes.is_in_task(row)
             if not is_elsewhere and (row.digest == wanted or (is_redacted and row.is_redacted)):
                 return row
