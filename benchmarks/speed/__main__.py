@@ -1,6 +1,6 @@
 """Measure our speed beside a2a-sdk's, and at ten times the data.
 
-    python -m benchmarks.speed [--only peer|scale] [--repeats 5] [--messages 1000000] [--chart FILE]
+    python -m benchmarks.speed
 
 It starts a PostgreSQL and a Redis of its own, prints Markdown tables, and exits with 1 if a target is missed.
 """
@@ -19,6 +19,7 @@ from tests.services import PostgreSQL, Redis
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--only", choices=["peer", "scale"])
+    parser.add_argument("--connections", choices=["prepared", "persistent", "pool"], default="prepared")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--messages", type=int, default=1_000_000, help="the larger size, at least 200,000")
     parser.add_argument("--chart", type=Path, help="where to draw the comparison, as SVG")
@@ -29,6 +30,7 @@ def main() -> None:
             "DATABASE_URL": database.url,
             "REDIS_URL": redis.url,
             "DATA_DIR": redis.folder,
+            "BENCHMARK_CONNECTIONS": options.connections,
             "DJANGO_SETTINGS_MODULE": "benchmarks.speed.settings",
             "OTEL_INSTRUMENTATION_A2A_SDK_ENABLED": "false",  # a2a-sdk's old tracing, which slows both sides.
         }

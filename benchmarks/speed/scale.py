@@ -73,6 +73,7 @@ def _serving(messages: int) -> Iterator[Server]:
     with connection.cursor() as cursor:
         cursor.execute(f"CREATE DATABASE {name}")
     connection.close()
+    connection.close_pool()
     connection.settings_dict["NAME"] = name
     call_command("migrate", verbosity=0)
     browser = Client()

@@ -49,7 +49,8 @@ def add_message(side: Side, *, length: int) -> float:
     times: list[float] = []
     call, count = ServerCallContext(state=side.state), length // 10
     tasks = [side.runner.run(_stored_task(side, length)) for _ in range(100 // count)]
-    side.runner.run(_in_turn(add(task, version, count) for task, version in tasks))
+    for task, version in tasks:
+        side.runner.run(add(task, version, count))
     stored = side.runner.run(side.store.get(tasks[-1][0].id, call)).task
     assert len({item.message_id for item in (*stored.history, stored.status.message)}) == length + count
     return statistics.median(times)
@@ -120,11 +121,6 @@ async def _stored_task(side: Side, length: int) -> tuple[types.Task, TaskVersion
     task = types.Task(id=str(uuid.uuid4()), context_id=str(uuid.uuid4()), status=_status(), history=history)
     call = ServerCallContext(state=side.state)
     return task, await side.store.save(task, event=task, prev=None, prev_version=TaskVersion.MISSING, context=call)
-
-
-async def _in_turn(steps) -> None:
-    for step in steps:
-        await step
 
 
 def _status() -> types.TaskStatus:
