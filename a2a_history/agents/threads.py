@@ -37,8 +37,7 @@ class Threads(ThreadPoolExecutor):
         with self._lock:
             self._unfinished += 1
             if self._started < min(self._size, self._unfinished):
-                self._started += 1
-                threading.Thread(target=self._work, name=f"a2a-history-{self._name}", daemon=True).start()
+                self._grow()
         self._jobs.put(functools.partial(self._run, future, functools.partial(function, *args, **kwargs)))
         return future
 
@@ -46,6 +45,14 @@ class Threads(ThreadPoolExecutor):
         """Let each thread end after the work that it has. Never waits."""
         for _ in range(self._started):
             self._jobs.put(None)
+
+    def _grow(self) -> None:
+        try:
+            threading.Thread(target=self._work, name=f"a2a-history-{self._name}", daemon=True).start()
+            self._started += 1
+        except RuntimeError:  # Early versions of Python 3.12 start no thread during the exit.
+            if not self._started:
+                raise
 
     def _work(self) -> None:
         while job := self._next():
