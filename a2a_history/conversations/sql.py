@@ -1,6 +1,6 @@
 """The few plain statements that every turn repeats, built from the models and kept as text.
 
-The ORM takes several times longer to compile one of these than the database takes to run it (docs/performance.md).
+The ORM takes longer to compile one of these than it takes to run it and read the answer (docs/performance.md).
 Anything that is not on the path of a turn belongs in a queryset.
 """
 

@@ -4,7 +4,7 @@ import math
 from html import escape
 from typing import NamedTuple
 
-_WIDTH, _LEFT, _RIGHT, _TOP, _STEP = 720, 290, 660, 44, 28
+_WIDTH, _LEFT, _RIGHT, _TOP, _STEP = 720, 290, 650, 44, 28
 
 
 class Bar(NamedTuple):
@@ -18,11 +18,11 @@ class Bar(NamedTuple):
 
 
 def draw(bars: list[Bar]) -> str:
-    highest = max(10, *(bar.speed for bar in bars))
+    lowest, highest = min(0.7, *(bar.speed for bar in bars)), max(10, *(bar.speed for bar in bars))
     bottom = _TOP + _STEP * len(bars)
 
     def x(speed: float) -> int:
-        return round(_LEFT + (_RIGHT - _LEFT) * math.log(max(speed, 1), highest))
+        return round(_LEFT + (_RIGHT - _LEFT) * math.log(speed / lowest, highest / lowest))
 
     shapes = [
         '<rect width="100%" height="100%" rx="6" fill="#fff"/>',
@@ -35,8 +35,9 @@ def draw(bars: list[Bar]) -> str:
     for place, bar in enumerate(bars):
         y, colour = _TOP + _STEP * place, "#44b78b" if bar.is_met else "#e8a33d"
         shapes.append(f'<text x="{_LEFT - 10}" y="{y + 18}" text-anchor="end">{escape(bar.name)}</text>')
-        shapes.append(f'<rect x="{_LEFT}" y="{y + 5}" width="{x(bar.speed) - _LEFT}" height="18" fill="{colour}"/>')
-        shapes.append(f'<text x="{x(max(bar.speed, bar.target or 0)) + 6}" y="{y + 18}">{bar.speed:.1f}×</text>')
+        start, end = sorted([x(1), x(bar.speed)])
+        shapes.append(f'<rect x="{start}" y="{y + 5}" width="{end - start}" height="18" fill="{colour}"/>')
+        shapes.append(f'<text x="{_WIDTH - 16}" y="{y + 18}" text-anchor="end">{bar.speed:.1f}×</text>')
         if bar.target:
             shapes.append(f'<path d="M{x(bar.target)} {y + 2}v24" stroke="#000" stroke-width="2"/>')
     size = f'width="{_WIDTH}" height="{bottom + 32}" viewBox="0 0 {_WIDTH} {bottom + 32}"'

@@ -60,6 +60,8 @@ def run(repeats: int, chart_path: Path | None) -> bool:
     print(
         f"Our write at 1,000 to ours at 10: {samples.spread(long, short)}; {samples.verdict(f'{_GROWTH}×', is_flat)}."
     )
+    orm, plain = samples.interleaved([partial(work.read_row, is_orm=is_orm) for is_orm in (True, False)], repeats)
+    print(f"Reading one row: {samples.duration(orm)} by the ORM, {samples.duration(plain)} by conversations.sql.")
     if chart_path:
         chart_path.write_text(chart.draw(bars), encoding="utf-8")
     return is_flat and all(bar.is_met for bar in bars)

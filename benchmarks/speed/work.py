@@ -11,6 +11,8 @@ from a2a import types
 from a2a.server.cluster import TaskVersion
 from a2a.server.context import ServerCallContext
 
+from a2a_history.conversations import sql
+from a2a_history.models import Task
 from benchmarks.speed.agent import CHUNK
 from benchmarks.speed.client import Json, result, sending
 from benchmarks.speed.sides import Side
@@ -29,6 +31,17 @@ def insert() -> float:
             start = time.perf_counter()
             connection.execute("INSERT INTO floor VALUES (%s)", [words])
             times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def read_row(*, is_orm: bool) -> float:
+    """One task by its key, which is the kind of query that `conversations.sql` is for."""
+    times = []
+    for pk in Task.objects.values_list("pk", flat=True)[:100]:
+        start = time.perf_counter()
+        [row] = Task.objects.filter(pk=pk) if is_orm else sql.select(Task, {"pk": pk})
+        times.append(time.perf_counter() - start)
+        assert row.pk == pk
     return statistics.median(times)
 
 
