@@ -111,6 +111,17 @@ def test_redactions_still_show_after_a_round_trip(history, alice, a2a_export, a2
     assert everything(alice) == before
 
 
+def test_redacted_messages_that_share_an_id_all_come_back(alice, a2a_export, a2a_import):
+    context = record(task(*(message(text, id="reused") for text in ("one", "two"))), agent="echo", user=alice)
+    for row in context.messages.all():
+        redact_message(row)
+    export = a2a_export()
+    erase(alice)
+    a2a_import(export)
+    a2a_import(export)
+    assert transcripts() == {"c1": ["[redacted]", "[redacted]"]}
+
+
 def test_a_later_export_brings_an_imported_conversation_up_to_date(alice, a2a_export, a2a_import):
     for event in task(message("Write"), state="working"), chunk("t1", "Roses "):
         record(event, agent="echo", user=alice)

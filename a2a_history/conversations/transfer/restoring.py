@@ -11,6 +11,7 @@ from a2a_history.conversations.transactions import lock
 from a2a_history.conversations.transfer.batches import Batch
 from a2a_history.conversations.transfer.records import ContextRecord, MessageRecord, TaskRecord
 from a2a_history.conversations.writing.changes import Changes
+from a2a_history.conversations.writing.writer import Writer
 from a2a_history.errors import ConversationLocked, InvalidInput
 from a2a_history.models import Context, Message
 from a2a_history.wire import identity, states, times
@@ -66,18 +67,24 @@ class Restore:
         writer, context = batch.writer(record.task_id), batch.context
         changes = writer.changes
         content = files.detach(record.content, changes.files)
-        namesakes = changes.rows(record.message_id, record.kind)
         if record.kind == Message.Kind.ARTIFACT:
-            if row := next(filter(changes.is_in_task, namesakes), None):
+            if row := next(filter(changes.is_in_task, changes.rows(record.message_id, record.kind)), None):
                 _extend(changes, row, content)
                 return
-        elif writer.find(record.content | {"taskId": record.task_id}) or any(
-            row.seq == record.seq and self._is_same(context) for row in namesakes
-        ):
+        elif self._has_message(writer, record):
             return
         if context.is_locked and not self.record.is_locked:
             raise ConversationLocked("This conversation is locked, and takes no new messages.")
         self._add(changes, record, content)
+
+    def _has_message(self, writer: Writer, record: MessageRecord) -> bool:
+        """By its place, where that tells: messages that share an id look alike once they are redacted."""
+        if self._is_same(writer.context):
+            if record.seq > writer.context.last_seq:
+                return False
+            if any(row.seq == record.seq for row in writer.changes.rows(record.message_id, record.kind)):
+                return True
+        return writer.find(record.content | {"taskId": record.task_id}) is not None
 
     def _add(self, changes: Changes, record: MessageRecord, content: Json) -> None:
         context, task, last_seq = changes.context, changes.task, changes.context.last_seq
