@@ -32,8 +32,14 @@ class Media(NamedTuple):
 
 def media_of(part: Json) -> Media | None:
     match part:
-        case {"type": "image_url", "image_url": {"url": url}}:
+        case (
+            {"type": "image_url", "image_url": {"url": url}}
+            | {"type": "input_image", "image_url": str(url)}
+            | {"type": "image", "source": {"url": str(url)}}
+        ):
             return _inline(url) or Media(mimetypes.guess_type(url)[0] or "image/jpeg", url=url)
+        case {"source": {"type": "base64", "media_type": str(declared), "data": str(data)}}:
+            return Media(declared, data)
         case {"type": "input_audio", "input_audio": {"data": data, "format": kind}}:
             return Media(f"audio/{kind}", data)
         case {"type": "file", "file": file}:
@@ -58,7 +64,8 @@ def tokens(part: Json, provider: str) -> int:
     if media is None:
         return round(weights.weigh(as_text(part)).tokens)
     if part["type"] == "image_url" or media.media_type.startswith("image/"):
-        is_low = provider == "openai" and part.get("image_url", {}).get("detail") == "low"
+        options = part["image_url"] if part["type"] == "image_url" else part
+        is_low = provider == "openai" and options.get("detail") == "low"
         return _LOW_DETAIL_TOKENS if is_low else _IMAGE_TOKENS.get(provider, _OTHER_IMAGE_TOKENS)
     if media.media_type.startswith("audio/"):
         return 1 + len(media.data) * 3 // 4 // _AUDIO_BYTES_PER_TOKEN

@@ -100,7 +100,7 @@ def _said(message: Json) -> list[Json]:
 
 def _anthropic_part(part: Json) -> Json:
     found = media.media_of(part)
-    if found is None:
+    if found is None or "source" in part:  # The second is in Anthropic's form already.
         return part
     kind = "image" if part["type"] == "image_url" or found.media_type.startswith("image/") else "document"
     if found.url:

@@ -74,6 +74,18 @@ def test_a_megabyte_image_costs_what_an_image_does(model):
     assert window.fit(messages, model=model, window=4000).messages == messages
 
 
+@pytest.mark.parametrize("shape", ["anthropic", "responses"])
+def test_an_image_in_another_apis_shape_is_not_counted_or_sent_as_text(shape):
+    data = base64.b64encode(bytes(range(256)) * 4096).decode()
+    part = {
+        "anthropic": {"type": "image", "source": {"type": "base64", "media_type": "image/png", "data": data}},
+        "responses": {"type": "input_image", "image_url": f"data:image/png;base64,{data}"},
+    }[shape]
+    prompt = window.fit([user([part])], model=GPT, window=4000)
+    assert 500 < prompt.tokens < 2000
+    assert prompt.for_google()["contents"][0]["parts"] == [{"inlineData": {"mimeType": "image/png", "data": data}}]
+
+
 def test_files_count_by_their_words_or_pages():
     def tokens(media_type, content):
         data = f"data:{media_type};base64,{base64.b64encode(content).decode()}"
