@@ -1,6 +1,7 @@
 """A transcript's rows as OpenAI chat messages."""
 
 import base64
+import re
 from collections.abc import Iterator, Sequence
 
 from a2a_history.conversations import files
@@ -48,7 +49,7 @@ class _Reader:
                 said, calls = [], []
                 yield _result(data)
             elif kind == "function_call" and role == "assistant" and isinstance(data.get("name"), str):
-                function = {"name": data["name"], "arguments": as_text(data.get("args") or {})}
+                function = {"name": _name(data), "arguments": as_text(data.get("args") or {})}
                 calls.append({"id": _id(data), "type": "function", "function": function})
             elif role == "user" or not any(map(part.get("metadata", {}).get, ("adk_thought", INSTRUCTIONS))):
                 said.append(self._part(part, row))
@@ -92,8 +93,13 @@ def _result(data: Json) -> Json:
     if isinstance(response, dict) and response.keys() == {"result"}:  # How ADK wraps what is not an object.
         response = response["result"]
     content = response if isinstance(response, str) else as_text(response)
-    name = {"name": str(data["name"])} if data.get("name") else {}
+    name = {"name": _name(data)} if data.get("name") else {}
     return {"role": "tool", "tool_call_id": _id(data), "content": content} | name
+
+
+def _name(data: Json) -> str:
+    """Redaction can leave brackets in a tool's name, for which providers refuse the whole prompt."""
+    return re.sub(r"[^\w.:-]", "_", str(data["name"]))
 
 
 def _id(data: Json) -> str:

@@ -178,6 +178,15 @@ def test_a_shortened_result_is_whole_in_the_transcript_and_the_same_next_turn(al
     assert context.messages.get(seq=3).parts[0]["data"]["response"] == {"result": prose(5000)}
 
 
+@pytest.mark.parametrize("id", ["a", None])
+def test_a_tools_name_stays_one_that_providers_take_after_a_redaction(alice, id):
+    exchange = [adk("call", id=id, name="get_acme_order"), adk("response", id=id, name="get_acme_order", response={})]
+    context = store(alice, user("Ask Acme."), *exchange)
+    redaction.redact_phrase(context, "acme")
+    _, call, result = prompt_of(context).messages
+    assert call["tool_calls"][0]["function"]["name"] == result["name"] == "get__redacted__order"
+
+
 def test_a_user_cannot_put_a_call_in_the_assistants_mouth(alice):
     context = store(alice, adk("call", "user", id="a", name="f"), adk("response", "user", id="a", name="f"))
     assert {item["role"] for item in prompt_of(context).messages} == {"user"}
