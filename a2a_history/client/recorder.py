@@ -25,13 +25,22 @@ class Recorder:
         self._caller = Caller.of(agent=agent or _name_of(url), user=user, scope=(conf.get().scope and scope) or None)
         #: Where the latest event went; `None` before any, and once that conversation has been deleted.
         self.context: Context | None = None
+        #: The id of the conversation that was last seen in the history.
+        self._seen: str | None = None
+
+    def resume(self, context_id: str | None) -> None:
+        """Note whether a restored pointer's conversation is in the history, so that its deletion can be told."""
+        if context_id and self._find(context_id):
+            self._seen = context_id
 
     def can_continue(self, context_id: str | None) -> bool:
         """False if the conversation was deleted under this connection. Raises if staff have locked it."""
-        found = Context.objects.filter(context_id=context_id or "", **self._caller.where).first()
+        if context_id is None:
+            return True
+        found = self._find(context_id)
         if found and found.is_locked:
             raise ConversationLocked("This conversation is locked, and takes no new messages.")
-        return bool(found) or self.context is None
+        return bool(found) or context_id != self._seen
 
     def open(self, exchange: Exchange, message: Json) -> None:
         """Store the user's message, now that the agent has said where it belongs."""
@@ -58,9 +67,14 @@ class Recorder:
         task["status"]["message"] = notice(reason)
         self._record(task | {"history": [message]})
 
+    def _find(self, context_id: str) -> Context | None:
+        return Context.objects.filter(context_id=context_id, **self._caller.where).first()
+
     def _record(self, payload: Json) -> None:
         caller = self._caller
         self.context = conversations.record(payload, agent=caller.agent, user=caller.user, scope=caller.scope)
+        if self.context:
+            self._seen = self.context.context_id
 
 
 def _task(task_id: str, context_id: str, state: State) -> Json:

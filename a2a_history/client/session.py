@@ -38,6 +38,8 @@ class Session:
             scope = scope or checked_scope(None, user)  # Or all users would share one conversation.
         self._pointers, self._key = pointers, address.pointer_key(url, scope=scope, did=did)
         self.pointer = pointers.get(self._key) or StoredContext()
+        if self.recorder:
+            self.recorder.resume(self.pointer.context_id)
 
     def remote(self, card: Json | None = None) -> Remote:
         return Remote(self._url, self._headers, self._timeout, card)

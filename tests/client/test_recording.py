@@ -4,6 +4,7 @@ import pytest
 from django.contrib.auth.models import AnonymousUser
 
 from a2a_history.client import connect
+from a2a_history.conversations import erase
 from a2a_history.errors import AgentUnavailable, ConversationLocked, InvalidInput, Unsupported
 from a2a_history.models import Context, Message, Task
 from a2a_history.stores import ContextStore, MemoryStore
@@ -86,6 +87,25 @@ def test_an_open_connection_does_not_bring_back_a_deleted_conversation(pizzeria,
     first = connection.send("pizza")
     Context.objects.all().delete()
     assert connection.send("hello").context_id != first.context_id
+    assert transcript() == ["hello", "hello"]
+
+
+def test_a_connection_that_resumed_before_an_erasure_starts_afresh(pizzeria, alice):
+    first = connect(pizzeria.url, scope="s", user=alice).send("pizza")
+    connection = connect(pizzeria.url, scope="s", user=alice)
+    erase(alice)
+    assert connection.send("hello").context_id != first.context_id
+    assert transcript() == ["hello", "hello"]
+
+
+def test_a_connection_starts_afresh_after_an_erasure_during_its_stream(pizzeria, alice):
+    connection = connect(pizzeria.url, scope="s", user=alice)
+    updates = connection.stream("count")
+    next(updates)
+    erased = connection.context_id
+    erase(alice)
+    list(updates)
+    assert connection.send("hello").context_id != erased
     assert transcript() == ["hello", "hello"]
 
 
