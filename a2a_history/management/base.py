@@ -31,9 +31,11 @@ def find_user(name: str) -> Any:
     """By `USERNAME_FIELD`, and exactly: MariaDB would otherwise give "Zoe" for "zoë"."""
     model = get_user_model()
     users = model._base_manager.using(router.db_for_write(model))
+    field: Any = model._meta.get_field(model.USERNAME_FIELD)
     try:
-        wanted = model._meta.get_field(model.USERNAME_FIELD).to_python(name)  # type: ignore[union-attr]
-        found = [user for user in users.filter(**{model.USERNAME_FIELD: wanted}) if user.get_username() == wanted]
+        wanted = field.to_python(name)
+        # Not `get_username`, which a project may override, and which gives a row for a foreign key.
+        found = [user for user in users.filter(**{field.name: wanted}) if field.value_from_object(user) == wanted]
     except (ValidationError, ValueError):
         found = []
     if len(found) != 1:

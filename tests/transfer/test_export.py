@@ -141,6 +141,12 @@ def test_the_command_says_what_it_cannot_find(alice, a2a_export, arguments, user
         a2a_export(*arguments, user=user)
 
 
+def test_a_user_is_named_by_the_field_whatever_get_username_makes_of_it(alice, a2a_export, monkeypatch):
+    fill(alice)
+    monkeypatch.setattr(type(alice), "get_username", lambda user: f"@{user.username}")
+    assert "A pizza, please" in a2a_export(user="alice")
+
+
 @pytest.mark.once
 @pytest.mark.django_db(transaction=True)
 def test_the_commands_work_through_a_pipe_in_any_locale(alice, bob, monkeypatch):
