@@ -10,6 +10,17 @@ from tests.support import message, task
 
 pytestmark = pytest.mark.once
 MARKUP = "<img src=x onerror=\"document.title='broken'\">"
+#: Going offline leaves a response that has begun alone.
+BREAK_NEXT_STREAM = """() => {
+  const original = fetch;
+  window.fetch = async (url, options) => {
+    const response = await original(url, options);
+    if (options.method !== "POST") return response;
+    window.fetch = original;
+    const start = (stream) => void (window.breakStream = () => stream.error(new TypeError("network error")));
+    return new Response(response.body.pipeThrough(new TransformStream({ start })), response);
+  };
+}"""
 
 
 def test_a_visitor_logs_in_orders_a_pizza_by_keyboard_and_logs_out(open_page):
@@ -46,6 +57,41 @@ def test_a_reload_and_a_second_browser_pick_up_a_reply_in_the_middle(open_page, 
     for each in pages:
         expect(each.get_by_role("button", name="Send")).to_be_enabled()
         expect(messages(each)).to_have_text(["Go", "The first half, and the second."])
+
+
+def test_a_reply_goes_on_by_itself_after_its_stream_has_dropped(open_page, go_on):
+    page = open_page("/?agent=halting")
+    page.evaluate(BREAK_NEXT_STREAM)
+    say(page, "Go")
+    expect(messages(page)).to_have_text(["Go", "The first half,"])
+
+    page.context.set_offline(True)
+    page.evaluate("breakStream()")
+    expect(page.locator("#state")).to_have_text("Reconnecting…")
+    page.context.set_offline(False)
+    expect(page.get_by_role("button", name="Stop")).to_be_visible()
+    go_on()
+
+    expect(messages(page)).to_have_text(["Go", "The first half, and the second."])
+    expect(page.get_by_role("alert")).to_have_count(0)
+
+
+def test_a_message_sent_again_after_a_lost_response_is_stored_once(open_page):
+    def lose_response(route):
+        route.fetch()
+        route.abort()
+
+    page, said = open_page("/?agent=parrot"), []
+    for text in ("First", "Later"):
+        page.route("**/agents/parrot", lose_response, times=1)
+        say(page, text)
+        expect(page.get_by_role("alert")).to_contain_text("cannot be reached")
+        page.get_by_role("button", name="Send").click()
+        expect(messages(page)).to_have_text(said := [*said, text, text])
+    say(page, "Later")
+
+    expect(messages(page)).to_have_text([*said, "Later", "Later"])
+    assert (Context.objects.count(), Task.objects.count()) == (1, 3)
 
 
 def test_stop_ends_the_task_and_keeps_the_reply_so_far(open_page, go_on):

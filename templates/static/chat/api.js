@@ -1,6 +1,9 @@
 // The two public APIs: REST for history, and A2A 1.0 JSON-RPC for talking. The session cookie says who we are.
 export const { csrfToken, ...routes } = document.body.dataset;
 
+/** A failure that may pass by itself. */
+export class Unreachable extends Error {}
+
 async function request(url, { body, headers, ...options }) {
   const response = await fetch(url, {
     ...options,
@@ -10,11 +13,12 @@ async function request(url, { body, headers, ...options }) {
   if (response.ok) return response;
   if (response.status === 401) location.reload(); // The page itself leads to the login, and back.
   const { error } = await response.json().catch(() => ({}));
-  throw new Error(error?.message ?? `The server answered ${response.status}.`);
+  const Kind = response.status >= 502 ? Unreachable : Error; // So says a proxy while the server restarts.
+  throw new Kind(error?.message ?? `The server answered ${response.status}.`);
 }
 
 function unreachable(error) {
-  throw error.name === "AbortError" ? error : new Error("The server cannot be reached.");
+  throw error.name === "AbortError" ? error : new Unreachable("The server cannot be reached.");
 }
 
 export async function rest(url, { query = {}, ...options } = {}) {
@@ -36,7 +40,9 @@ export async function* pages(url, options) {
 /** Calls an agent, and yields each event of its stream, or its one result. */
 export async function* a2a(agent, method, params, signal) {
   const body = { jsonrpc: "2.0", id: 1, method, params };
-  const response = await request(agent.url, { method: "POST", headers: { "A2A-Version": "1.0" }, body, signal });
+  // Without the key, a retry of a first message would begin a second conversation.
+  const headers = { "A2A-Version": "1.0", ...(params.message && { "Idempotency-Key": params.message.messageId }) };
+  const response = await request(agent.url, { method: "POST", headers, body, signal });
   const isStream = response.headers.get("Content-Type").startsWith("text/event-stream");
   for await (const { result, error } of isStream ? frames(response) : [response.json()]) {
     if (error) throw Object.assign(new Error(error.message), { code: error.code });

@@ -3,17 +3,26 @@ import { $, h } from "./dom.js";
 
 const text = $("#text");
 let files = [];
+let unsent; // The draft that last came back. The server may have stored it, and only its answer been lost.
 
-/** `send` takes a promise of the parts, and resolves to whether the server has stored the message. */
+/** `send` takes an id and a promise of the parts, and resolves to whether the server has stored the message. */
 export function onSubmit(send) {
   $("#composer").onsubmit = async (event) => {
     event.preventDefault();
     const draft = { text: text.value, files };
     if ($("#send").disabled || !(draft.text.trim() || files.length)) return;
+    draft.id = isUnsent(draft) ? unsent.id : crypto.getRandomValues(new Uint32Array(4)).join("-");
     fill("", []);
     const parts = Promise.all([...(draft.text.trim() ? [{ text: draft.text }] : []), ...draft.files.map(filePart)]);
-    if (!(await send(parts))) fill([draft.text, text.value].filter(Boolean).join("\n"), [...draft.files, ...files]);
+    unsent = (await send(draft.id, parts)) ? null : draft;
+    if (unsent) fill([draft.text, text.value].filter(Boolean).join("\n"), [...draft.files, ...files]);
   };
+}
+
+/** Sent again unchanged, a draft keeps its id, by which the server knows it for a retry. */
+function isUnsent({ text, files }) {
+  if (text !== unsent?.text || files.length !== unsent.files.length) return false;
+  return files.every((file, index) => file === unsent.files[index]);
 }
 
 function fill(value, attached) {

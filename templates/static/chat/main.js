@@ -63,7 +63,7 @@ function showDrawer(isOpen) {
   if (isOpen) $("#new").focus();
 }
 
-composer.onSubmit((parts) => thread.send(parts));
+composer.onSubmit((id, parts) => thread.send(id, parts));
 sidebar.on("change", (context) => context.url === thread.context?.url && showHeader(context));
 sidebar.on("delete", (context) => context.url === thread.context?.url && newChat());
 

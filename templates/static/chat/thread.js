@@ -1,11 +1,12 @@
 // The open conversation. What it shows comes from REST. A stream only adds the chunks of an unfinished reply, and
 // says when to read again, so a reply shows once however the agent gave it.
-import { a2a, pages, rest } from "./api.js";
+import { a2a, pages, rest, Unreachable } from "./api.js";
 import { $, showError } from "./dom.js";
 import { bubble } from "./messages.js";
 
 const STATES = { canceled: "Stopped", failed: "The agent failed", rejected: "The agent declined" };
 const TASK_HAS_ENDED = -32004;
+const PAUSES = [500, 1000, 2000, 4000, 8000]; // In milliseconds, before each try to reconnect.
 
 export class Thread {
   #aborter = new AbortController();
@@ -52,16 +53,18 @@ export class Thread {
   }
 
   /** Resolves as soon as the server has stored the message or refused it, and to which of the two. */
-  send(reading) {
+  send(messageId, reading) {
     const { id: contextId, lastTaskId, lastTaskState } = this.context ?? {};
     const taskId = lastTaskState?.endsWith("-required") ? lastTaskId : undefined; // A finished task takes no more.
-    const messageId = crypto.getRandomValues(new Uint32Array(4)).join("-");
     return new Promise((resolve) => {
       this.#whileBusy("Sending…", async () => {
         const message = { messageId, role: "ROLE_USER", parts: await reading, contextId, taskId };
         this.#put({ role: "user", parts: message.parts, key: messageId, isPartial: true });
         $("#scroller").scrollTop = 0;
-        await this.#follow("SendStreamingMessage", { message }, () => resolve(true));
+        let isStored = false;
+        await this.#follow("SendStreamingMessage", { message }, () => resolve((isStored = true))).catch((error) => {
+          if (!(isStored && error instanceof Unreachable)) throw error;
+        });
         await this.#finish();
       }).finally(() => resolve(false));
     });
@@ -87,12 +90,18 @@ export class Thread {
     }
   }
 
-  /** Follows the last task for as long as it runs, whichever tab or browser began it. */
+  /** Follows the last task for as long as it runs, whichever tab or browser began it, and through a short outage. */
   async #finish() {
-    while (await this.#catchUp()) {
-      await this.#follow("SubscribeToTask", { id: this.context.lastTaskId }).catch((error) => {
-        if (error.code !== TASK_HAS_ENDED) throw error;
-      });
+    for (let failures = 0; ; ) {
+      try {
+        if (!(await this.#catchUp())) break;
+        await this.#follow("SubscribeToTask", { id: this.context.lastTaskId }, () => (failures = 0));
+      } catch (error) {
+        if (error.code === TASK_HAS_ENDED) continue;
+        if (!(error instanceof Unreachable) || failures === PAUSES.length) throw error;
+        this.#setBusy(true, "Reconnecting…");
+        await new Promise((resume) => setTimeout(resume, PAUSES[failures++]));
+      }
     }
     const { tokens, limit } = await rest(`${this.url}window/`, { signal: this.#signal });
     $("#gauge").hidden = !(tokens && limit);
