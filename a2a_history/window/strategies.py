@@ -34,7 +34,7 @@ class Situation:
     #: 0 at first, and one more each time that the prompt is still too large.
     attempt: int
     draft: Draft
-    #: JSON of the strategy's own, kept with the conversation. Redaction does not reach it, so it is not for words.
+    #: JSON of the strategy's own, kept with the conversation. Redaction empties it.
     state: Json
 
 
