@@ -53,11 +53,6 @@ def forget_contexts(pks: Iterable[int]) -> None:
         _forget(StoreTie.objects.filter(context__in=pks[start : start + BATCH]))
 
 
-def forget_user(user_pk: Any) -> None:
-    """Remove what is tied to this user's conversations, which must still exist."""
-    _forget(StoreTie.objects.filter(context__in=Context.objects.filter(user=user_pk)))
-
-
 def sweep(dry_run: bool = False) -> int:
     """Remove the entries that have expired, and those that an outage kept from being forgotten. Counts both."""
     store, due, count = default_store(), StoreTie.objects.filter(~_HOLDS), 0

@@ -8,7 +8,7 @@ from a2a_history.conversations import record
 from a2a_history.conversations.moderating.redaction import redact_phrase
 from a2a_history.models import Context, StoreTie
 from a2a_history.stores import Cache, ContextStore, StoredContext, sweep
-from a2a_history.stores.ties import forget_contexts, forget_user
+from a2a_history.stores.ties import forget_contexts
 from tests.support import free_port, message, running
 
 
@@ -22,15 +22,14 @@ def own_redis(redis_url, settings, configure, tmp_path):
     return lambda: running("redis-server", *options, port=port)
 
 
-@pytest.mark.parametrize("forget", [lambda row: forget_contexts([row.pk]), lambda row: forget_user(row.user_id)])
-def test_forgetting_removes_what_is_tied_and_nothing_else(store, context, bob, forget):
+def test_forgetting_removes_what_is_tied_and_nothing_else(store, context, bob):
     other = Context.objects.create(scope="user:bob", agent="pizza", context_id="c1", user=bob)
     Cache("a").set("mine", 1, context=context)
     ContextStore().set("mine", StoredContext("c1"), context=context)
     Cache("a").set("other", 2, context=other)
     Cache("a").set("untied", 3)
 
-    forget(context)
+    forget_contexts([context.pk])
 
     assert store.keys() == ["cache:a:other", "cache:a:untied"]
     assert (Cache("a").get("other"), StoreTie.objects.count()) == (2, 1)
