@@ -11,6 +11,7 @@ from a2a.auth.user import User
 from a2a.server.agent_execution import AgentExecutor, RequestContext, RequestContextBuilder
 from a2a.server.context import ServerCallContext
 from a2a.server.request_handlers import DefaultRequestHandler
+from a2a.utils.errors import InvalidAgentResponseError
 
 from a2a_history.agents import adapter, cards
 from a2a_history.agents.registry import Agent
@@ -59,9 +60,12 @@ async def play(call: Call, executor: AgentExecutor, params: types.SendMessageReq
             request_context_builder=_Admitted(run.task),
             event_stream=DjangoEventStream(store),
         )
+        # Callers follow what is stored, so only plugins need the handler to go through the events again.
+        run.is_handler_heard = handler.plugins.has_task_hooks or handler.plugins.has_server_hooks
         async with contextlib.aclosing(handler):
-            async for _ in handler.on_message_send_stream(params, context):
-                pass  # Callers follow what is stored.
+            with contextlib.suppress(InvalidAgentResponseError):  # Its complaint at having seen none.
+                async for _ in handler.on_message_send_stream(params, context):
+                    pass
     except Exception:
         logger.exception("a2a-sdk's handler failed in %s.", run.task)
     finally:

@@ -37,6 +37,8 @@ class Run:
     def __init__(self, admission: turns.Admission, turn: Turn, loop: asyncio.AbstractEventLoop) -> None:
         self.admission, self.turn, self.task = admission, turn, admission.task
         self.outbox = Outbox(self.task, self._forward, before=admission.before)
+        #: Whether anyone reads the events that come out of a2a-sdk's handler.
+        self.is_handler_heard = True
         self._loop = loop
         self._is_canceled = False
         self._canceling = asyncio.Lock()
@@ -48,7 +50,7 @@ class Run:
         running[self.task.pk] = self
 
     async def play(self, executor: AgentExecutor, context: RequestContext, handler_queue: EventQueue) -> None:
-        self._handler_queue = handler_queue
+        self._handler_queue = handler_queue if self.is_handler_heard else None
         context.call_context.state[STATE_KEY] = self.turn
         work = self._work = in_background(self._execute(executor, context))
         refusal = asyncio.create_task(self.outbox.is_refused.wait())
