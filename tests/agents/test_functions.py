@@ -1,5 +1,6 @@
 import asyncio
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -166,3 +167,18 @@ def test_synchronous_functions_run_side_by_side(host):
 def test_sending_inside_a_transaction_is_explained(rpc):
     with transaction.atomic(), pytest.raises(ImproperlyConfigured, match="TransactionTestCase"):
         rpc.send()
+
+
+def test_a_conversation_is_read_and_renamed_while_its_agent_writes(host, api):
+    def function(turn):
+        for _ in range(200):
+            time.sleep(0.002)
+            yield "x"
+
+    bot = host(function)
+    task_id = bot.start("hi", contextId="c1")["id"]
+    while state(bot.task(task_id)) in ("submitted", "working"):
+        assert api.get("/api/agents/bot/contexts/c1/messages/").status_code == 200
+        bot.call("contexts/update", {"Id": "c1", "Name": "Busy"})
+
+    assert transcript() == ["hi", "x" * 200]
