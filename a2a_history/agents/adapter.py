@@ -29,7 +29,7 @@ class HistoryExecutor(AgentExecutor):
         self.executor, self.store = executor, store
 
     async def execute(self, context: RequestContext, event_queue: EventQueue) -> None:
-        Takeover.begin(context.call_context, before=None)
+        Takeover.begin(context.call_context, context.task_id, before=None)
         with sdk_errors.translated():
             run = context.call_context.state.pop(RUN_KEY, None) or await self._admit(context, event_queue)
         if run:
@@ -39,7 +39,7 @@ class HistoryExecutor(AgentExecutor):
                 await run.close()
 
     async def cancel(self, context: RequestContext, event_queue: EventQueue) -> None:
-        Takeover.begin(context.call_context, before=None).is_reading_through = True
+        Takeover.begin(context.call_context, context.task_id, before=None).is_reading_through = True
         caller = await self.store.caller(context.call_context)
         with sdk_errors.translated():
             task = await database.run(documents.get_task, caller, str(context.task_id))

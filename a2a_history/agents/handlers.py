@@ -51,7 +51,7 @@ async def play(call: Call, executor: AgentExecutor, params: types.SendMessageReq
     """A handler for this turn alone, so that it parks no task, and confuses no two callers' tasks of one id."""
     try:
         context = call.context({adapter.RUN_KEY: run})
-        Takeover.begin(context, before=run.admission.before)
+        Takeover.begin(context, run.task.task_id, before=run.admission.before)
         store = DjangoTaskStore(call.agent.name)
         handler = DefaultRequestHandler(
             adapter.HistoryExecutor(executor, store),

@@ -25,7 +25,7 @@ from a2a_history.wire.values import Json, clean_text, digest
 
 #: Where a call's `state` holds its caller, once that is known.
 CALLER_KEY = "a2a_history.caller"
-_TAKEOVER_KEY = "a2a_history.takeover"
+_TAKEOVERS_KEY = "a2a_history.takeovers"
 
 
 class Version(TaskVersion):
@@ -42,15 +42,20 @@ class Version(TaskVersion):
 
 @dataclass
 class Takeover:
-    """Marks a call whose events `HistoryExecutor` stores, ahead of the handler. Its saves are then already done."""
+    """Marks a task whose events `HistoryExecutor` stores in this call. The handler's saves are then already done."""
 
     #: The task as the handler must see it, which is without the turn that it is about to play.
     before: Json | None
     is_reading_through: bool = False
 
     @staticmethod
-    def begin(context: ServerCallContext, *, before: Json | None) -> "Takeover":
-        takeover: Takeover = context.state.setdefault(_TAKEOVER_KEY, Takeover(before))
+    def begin(context: ServerCallContext, task_id: str | None, *, before: Json | None) -> "Takeover":
+        takeover: Takeover = context.state.setdefault(_TAKEOVERS_KEY, {}).setdefault(task_id, Takeover(before))
+        return takeover
+
+    @staticmethod
+    def of(context: ServerCallContext, task_id: str) -> "Takeover | None":
+        takeover: Takeover | None = context.state.get(_TAKEOVERS_KEY, {}).get(task_id)
         return takeover
 
 
@@ -88,7 +93,7 @@ class DjangoTaskStore(VersionedTaskStore):
         prev_version: TaskVersion = TaskVersion.MISSING,
         context: ServerCallContext,
     ) -> TaskVersion:
-        if takeover := context.state.get(_TAKEOVER_KEY):
+        if takeover := Takeover.of(context, task.id):
             takeover.is_reading_through = True
             return prev_version
         is_cancel = task.status.state == types.TaskState.TASK_STATE_CANCELED and not prev_version.is_missing
@@ -106,7 +111,7 @@ class DjangoTaskStore(VersionedTaskStore):
         return Version(row.version, task)
 
     async def get(self, task_id: str, context: ServerCallContext) -> StoredTask | None:
-        takeover = context.state.get(_TAKEOVER_KEY)
+        takeover = Takeover.of(context, task_id)
         if takeover and not takeover.is_reading_through:
             before = takeover.before
             return StoredTask(proto.build(types.Task, before), TaskVersion.MISSING) if before else None

@@ -187,3 +187,16 @@ def test_another_worker_follows_and_any_cancels(is_adapted, canceler):
     assert state(last) == "canceled"
     assert streamed.split() == [str(number) for number in range(len(streamed.split()))]
     assert transcript() == ["hi", streamed]
+
+
+def test_an_executor_reads_and_saves_other_tasks_with_its_own_call_context():
+    async def play(agent):
+        context = agent.context.call_context
+        referred = await store.get("t1", context)
+        await store.save(build(types.Task, task(message("aside"), id="t2", context="c2")), context=context)
+        await agent.complete(agent.words(referred.task.history[0].parts[0].text))
+
+    save(task(message("earlier")))
+
+    assert text(send(Script(play), sending())["status"]["message"]) == "earlier"
+    assert transcript(context_id="c2") == ["aside"]
