@@ -93,6 +93,7 @@ class DjangoTaskStore(VersionedTaskStore):
         prev_version: TaskVersion = TaskVersion.MISSING,
         context: ServerCallContext,
     ) -> TaskVersion:
+        _undo_repeat(task, prev_version)
         if takeover := Takeover.of(context, task.id):
             takeover.is_reading_through = True
             return prev_version
@@ -144,6 +145,14 @@ def _load(caller: Caller, task_id: str) -> StoredTask | None:
         return None
     task = proto.build(types.Task, files.inline(whole.payload["task"], row.context_id))
     return StoredTask(task, Version(whole.version, task))
+
+
+def _undo_repeat(task: types.Task, version: TaskVersion) -> None:
+    """The handler adds the last status message to a history that had it from `get`, and answers with that copy."""
+    if isinstance(version, Version) and version.length:
+        at = version.length
+        if task.history[at - 1 : at + 1] == [version.status_message] * 2:
+            del task.history[at]
 
 
 def _news(task: types.Task, event: Event | None, prev: types.Task | None, version: TaskVersion) -> list[Json]:

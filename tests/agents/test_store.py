@@ -200,3 +200,19 @@ def test_an_executor_reads_and_saves_other_tasks_with_its_own_call_context():
 
     assert text(send(Script(play), sending())["status"]["message"]) == "earlier"
     assert transcript(context_id="c2") == ["aside"]
+
+
+@pytest.mark.parametrize("is_adapted", [False, True])
+def test_the_handlers_answer_to_a_later_turn_has_the_question_once(is_adapted):
+    async def play(agent):
+        if agent.context.current_task:
+            await agent.start_work()
+            await agent.complete()
+        else:
+            await agent.begin()
+            await agent.requires_input(agent.words("Which?"))
+
+    first = send(Script(play), sending("1"), is_adapted=is_adapted)
+    second = send(Script(play), sending("2", taskId=first["id"]), is_adapted=is_adapted)
+
+    assert texts(second) == transcript() == ["1", "Which?", "2"]
