@@ -35,7 +35,7 @@ class Version(TaskVersion):
         super().__init__(number)
         self.number = number
         self.length = len(task.history) if task else 0
-        self.last_id = task.history[-1].message_id if task and self.length else ""
+        self.ends = _ends(task, self.length) if task and self.length else None
         #: It is stored already, though a2a-sdk adds it to the history only when the status next changes.
         self.status_message = copy.copy(task.status.message) if task else None
 
@@ -147,6 +147,11 @@ def _load(caller: Caller, task_id: str) -> StoredTask | None:
     return StoredTask(task, Version(whole.version, task))
 
 
+def _ends(task: types.Task, length: int) -> tuple[str, types.Message]:
+    """What tells one history from another. The last id alone does not: agents reuse ids, and leave them out."""
+    return task.history[0].message_id, copy.copy(task.history[length - 1])
+
+
 def _undo_repeat(task: types.Task, version: TaskVersion) -> None:
     """The handler adds the last status message to a history that had it from `get`, and answers with that copy."""
     if isinstance(version, Version) and version.length:
@@ -159,7 +164,7 @@ def _news(task: types.Task, event: Event | None, prev: types.Task | None, versio
     """Events that take the stored task from `version` to this one."""
     known = 0
     if isinstance(version, Version) and 0 < version.length <= len(task.history):
-        known = version.length if task.history[version.length - 1].message_id == version.last_id else 0
+        known = version.length if _ends(task, version.length) == version.ends else 0
     added = task.history[known:]
     if isinstance(version, Version) and added[:1] == [version.status_message]:
         del added[0]

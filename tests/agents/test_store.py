@@ -68,9 +68,10 @@ def send(executor, request, *, is_adapted=True):
     return run(send())
 
 
-def test_a_save_with_only_the_latest_messages_loses_none():
-    version = save(task(message("u1"), message("a1", "agent"), state="working"))
-    save(task(message("u2"), message("a2", "agent")), version)
+@pytest.mark.parametrize("ids", [{}, {"messageId": "reply"}, {"messageId": ""}], ids=["own", "fixed", "none"])
+def test_a_save_with_only_the_latest_messages_loses_none(ids):
+    version = save(task(message("u1"), message("a1", "agent") | ids, state="working"))
+    save(task(message("u2"), message("a2", "agent") | ids), version)
 
     assert texts(load()) == ["u1", "a1", "u2", "a2"]
 
