@@ -50,7 +50,7 @@ class Outbox(EventQueue):
         return self.state in states.STOPPED
 
     async def enqueue_event(self, event: SDKEvent) -> None:
-        await self.put(proto.from_agent(event))
+        await self.put(proto.from_agent(event, task_id=self.task.task_id, turn=self.task.turn))
 
     async def put(self, event: Json) -> None:
         """Like `enqueue_event`, for an event in the stored form."""

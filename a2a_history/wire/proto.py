@@ -7,7 +7,7 @@ from google.protobuf import json_format
 from google.protobuf.message import Message as Protobuf
 
 from a2a_history.errors import InvalidInput
-from a2a_history.wire import parse
+from a2a_history.wire import parse, states
 from a2a_history.wire.values import Json, digest
 
 Event = Task | Message | TaskStatusUpdateEvent | TaskArtifactUpdateEvent
@@ -41,9 +41,16 @@ def from_event(event: Event | StreamResponse) -> Json:
     return parse.event(as_json(event) if isinstance(event, StreamResponse) else {_kind_of(event): as_json(event)})
 
 
-def from_agent(event: Event) -> Json:
-    """Like `from_event`, but fills in what a2a-sdk lets an executor leave out."""
+def from_agent(event: Event, *, task_id: str = "", turn: int = 0) -> Json:
+    """Like `from_event`, but fills in what an executor may leave out.
+
+    A message's id is made from its parts, so that it is known when it comes again, but not in another `turn`.
+    """
     kind, body = _kind_of(event), as_json(event)
+    if kind != "message":
+        body.setdefault("id" if kind == "task" else "taskId", task_id)
+    if kind == "task":
+        body.setdefault("status", {"state": states.spell(states.State.SUBMITTED)})
     status = body.get("status", {})
     if not status.get("message", {"parts": True}).get("parts"):
         del status["message"]
@@ -51,7 +58,7 @@ def from_agent(event: Event) -> Json:
         if message is not None:
             message.setdefault("role", "ROLE_AGENT")
             message.setdefault("parts", [])
-            message.setdefault("messageId", digest(message["parts"]))
+            message.setdefault("messageId", digest(message["parts"], task_id, turn))
     for artifact in (body.get("artifact"), *body.get("artifacts", ())):
         if artifact is not None:
             artifact.setdefault("artifactId", "artifact")

@@ -2,7 +2,7 @@ import asyncio
 import threading
 
 import pytest
-from a2a.types import Message, Part
+from a2a.types import Message, Part, Task, TaskState, TaskStatus, TaskStatusUpdateEvent
 from google.protobuf.json_format import ParseDict
 
 from a2a_history.agents import Turn, runs
@@ -46,6 +46,12 @@ async def without_a_final_state(agent):
     await agent.publish(Message(parts=[Part(text="Done")]))
 
 
+async def without_any_ids(agent):
+    await agent.publish(Task())
+    await agent.publish(Message(parts=[Part(text="Done")]))
+    await agent.publish(TaskStatusUpdateEvent(status=TaskStatus(state=TaskState.TASK_STATE_COMPLETED)))
+
+
 async def with_words_after_the_end(agent):
     await in_status(agent)
     await agent.publish(agent.words("Too late"))
@@ -62,6 +68,7 @@ WAYS = [
     as_message_during_task,
     without_announcing_the_task,
     without_a_final_state,
+    without_any_ids,
     with_words_after_the_end,
 ]
 
@@ -218,3 +225,10 @@ def test_an_executor_that_returns_on_hearing_of_a_cancel_is_canceled(host):
     eventually(lambda: script.runs)
 
     assert state(bot.call("CancelTask", {"id": task_id})) == "canceled"
+
+
+def test_a_question_with_no_id_can_be_asked_again(host):
+    bot = host(Script(lambda agent: agent.requires_input(Message(parts=[Part(text="Which?")]))))
+    bot.send("2", taskId=bot.send("1")["id"])
+
+    assert transcript() == ["1", "Which?", "2", "Which?"]
