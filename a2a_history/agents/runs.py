@@ -94,7 +94,9 @@ class Run:
         except TurnFailed as error:
             logger.warning("%s failed: %s", self.task, error)
             self._end(str(error))
-        except (Exception, SystemExit):
+        except (Exception, SystemExit, asyncio.CancelledError) as error:
+            if self._work and self._work.cancelling() and isinstance(error, asyncio.CancelledError):
+                raise  # Any other came from something that the agent awaited, and is its own failure.
             logger.exception("The agent %r failed in %s.", self.turn.agent, self.task)
             self._end(_FAILED)
         else:

@@ -232,3 +232,16 @@ def test_a_question_with_no_id_can_be_asked_again(host):
     bot.send("2", taskId=bot.send("1")["id"])
 
     assert transcript() == ["1", "Which?", "2", "Which?"]
+
+
+def test_an_executor_that_awaits_something_canceled_fails_like_any_other(host, caplog):
+    async def play(agent):
+        await agent.publish(agent.words("One moment"))
+        tool = asyncio.create_task(asyncio.sleep(60))
+        tool.cancel()
+        await tool
+
+    task = host(Script(play)).send("hi")
+
+    assert texts(task) == ["hi", "One moment", "The agent failed. The details are in the server's log."]
+    assert "CancelledError" in caplog.text
