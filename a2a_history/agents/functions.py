@@ -1,6 +1,7 @@
 """A plain function as an executor."""
 
 import contextlib
+import contextvars
 import inspect
 import uuid
 from collections.abc import AsyncGenerator, AsyncIterable, Callable, Iterator, Mapping
@@ -70,13 +71,15 @@ async def _chunks(source: Any) -> AsyncGenerator[Any]:
             if inspect.isasyncgen(source):
                 await source.aclose()
         return
-    step = sync_to_async(lambda: next(source, _END))
+    # Each call would get a context of its own, where a variable that was set before a `yield` cannot be reset.
+    variables = await sync_to_async(contextvars.copy_context)()
+    step = sync_to_async(lambda: variables.run(next, source, _END))
     try:
         while (chunk := await step()) is not _END:
             yield chunk
     finally:
         if inspect.isgenerator(source):
-            await sync_to_async(source.close)()
+            await sync_to_async(lambda: variables.run(source.close))()
 
 
 def _part(value: Any) -> Json:

@@ -1,9 +1,11 @@
 import asyncio
+import contextvars
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from asgiref.sync import async_to_sync
 from django.contrib.auth.models import User
 from django.core.exceptions import ImproperlyConfigured
 from django.db import connections, transaction
@@ -182,3 +184,16 @@ def test_a_conversation_is_read_and_renamed_while_its_agent_writes(host, api):
         bot.call("contexts/update", {"Id": "c1", "Name": "Busy"})
 
     assert transcript() == ["hi", "x" * 200]
+
+
+def test_a_generator_keeps_its_context_variables_across_yields(host):
+    span = contextvars.ContextVar("span")
+
+    def traced(turn):
+        token = span.set(turn.text)
+        yield async_to_sync(awaits)(turn)
+        yield f", in {span.get()}"
+        span.reset(token)
+
+    assert state(host(traced).send("hi")) == "completed"
+    assert transcript() == ["hi", "alice said hi, in hi"]
