@@ -1,6 +1,7 @@
 """Sending a message to one of our agents, and canceling its task, from a request's thread."""
 
 import contextlib
+import copy
 from collections.abc import Generator
 
 from a2a import types
@@ -28,11 +29,13 @@ def send(call: Call, request: Json) -> Json:
     """Answer a `SendMessageRequest` with a task or a message, once the turn is over or, if so asked, has begun."""
     configuration = request.get("configuration", {})
     admission, feed = _begin(call, request)
+    stopped_as = None
     with contextlib.closing(feed):
-        for _ in feed:
+        for event in feed:
             if configuration.get("returnImmediately"):
                 break
-    return database.call(_outcome, admission.task, configuration.get("historyLength"))
+            stopped_as = event.payload.get("statusUpdate", {}).get("status") if event else None
+    return database.call(_outcome, admission.task, configuration.get("historyLength"), stopped_as)
 
 
 def stream(call: Call, request: Json) -> Stream:
@@ -114,8 +117,13 @@ def _present(task: Task, opening: Json, feed: following.Feed, *, is_due: bool) -
             yield following.with_files_now(payload, task.context_id) if payload and any(payload.values()) else None
 
 
-def _outcome(task: Task, history_length: int | None) -> Json:
-    return files.inline(updates.outcome(task, history_length=history_length), task.context_id)
+def _outcome(task: Task, history_length: int | None, stopped_as: Json | None = None) -> Json:
+    result = updates.outcome(task, history_length=history_length)
+    status = result.get("task", {}).get("status")
+    has_moved_on = status and stopped_as and any(status[key] != stopped_as[key] for key in ("state", "timestamp"))
+    if has_moved_on and states.read(status["state"]) not in states.TERMINAL:
+        result["task"]["status"] = copy.deepcopy(stopped_as)  # A message that was waiting has begun the next turn.
+    return files.inline(result, task.context_id)
 
 
 def _nothing() -> following.Feed:

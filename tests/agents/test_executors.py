@@ -245,3 +245,17 @@ def test_an_executor_that_awaits_something_canceled_fails_like_any_other(host, c
 
     assert texts(task) == ["hi", "One moment", "The agent failed. The details are in the server's log."]
     assert "CancelledError" in caplog.text
+
+
+def test_a_send_answers_with_its_own_turns_status_though_the_task_has_moved_on(host):
+    answered = threading.Event()
+
+    async def play(agent):
+        await agent.requires_auth(agent.words("Sign in"))
+        await agent.start_work()
+        await asyncio.to_thread(answered.wait, 20)
+
+    task = host(Script(play)).send()
+    answered.set()
+
+    assert (state(task), text(task["status"]["message"])) == ("auth-required", "Sign in")
