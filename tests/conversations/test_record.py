@@ -113,6 +113,21 @@ def test_an_older_status_does_not_replace_a_newer(put):
     assert put(status("working", timestamp="2026-01-01T00:00:01Z")).last_state == "input-required"
 
 
+def test_an_earlier_copy_with_no_timestamp_does_not_take_a_task_back(put):
+    first, question, second = message("1"), message("Which?", "agent"), message("2")
+    copies = [
+        task(first, state="submitted"),
+        task(first, state="input-required", reply=question),
+        task(first, question, second, state="working"),
+        task(first, question, second, state="input-required"),
+    ]
+    for count, latest in enumerate(copies):
+        put(latest)
+        for earlier in copies[: min(count, 2)]:
+            put(earlier)
+            assert stored()["status"]["state"] == latest["status"]["state"]
+
+
 def test_a_stale_copy_does_not_shorten_an_artifact(put):
     put(chunk("He"))
     put(chunk("llo", append=True))

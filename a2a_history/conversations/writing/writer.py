@@ -69,13 +69,13 @@ class Writer:
         for artifact in artifacts:
             is_whole = states.read(status["state"]) in states.STOPPED
             self._merge_artifact({"artifact": artifact, "lastChunk": is_whole}, is_snapshot=True)
-        self._merge_status(status, task.get("metadata", {}))
+        self._merge_status(status, task.get("metadata", {}), history[-1] if history else None)
 
-    def _merge_status(self, status: Json, metadata: Json) -> None:
+    def _merge_status(self, status: Json, metadata: Json, last_in_history: Json | None = None) -> None:
         task, state = self.task, states.read(status["state"])
         at = times.read(status["timestamp"]) if "timestamp" in status else None
         message = {**status["message"], "taskId": task.task_id} if "message" in status else None
-        is_stale = self._is_stale(state, at, message)
+        is_stale = self._is_stale(state, at, message, last_in_history)
         if state in states.STOPPED and not is_stale:
             for partial in self.changes.partial_rows():
                 self._finish_artifact(partial, self.changes.content(partial))
@@ -101,7 +101,7 @@ class Writer:
         if state in states.TERMINAL:
             task.redactions = []
 
-    def _is_stale(self, state: str, at: datetime | None, message: Json | None) -> bool:
+    def _is_stale(self, state: str, at: datetime | None, message: Json | None, last_in_history: Json | None) -> bool:
         task = self.task
         if task.state in states.TERMINAL:
             return True
@@ -110,7 +110,16 @@ class Writer:
         if at and task.is_dated and at != task.status_at:
             return bool(at < task.status_at)
         known = self.find(message) if message else None
-        return known is not None and known.seq < (task.status_seq or 0)
+        if known and known.seq < (task.status_seq or 0):
+            return True
+        last = self.find(last_in_history) if last_in_history and task.pk and (known or not message) else None
+        if last is None or last.pk is None:
+            return False
+        # With no time to go by, a copy of the task is older if it lacks what has been said since.
+        seen = max(last.seq, known.seq if known else 0)
+        if state in states.RUNNING and seen < (task.status_seq or 0):
+            return True
+        return task.messages.filter(kind=Message.Kind.MESSAGE, role=Message.Role.USER, seq__gt=seen).exists()
 
     def _merge_message(self, message: Json, *, is_final: bool = False) -> tuple[Message, bool]:
         message = files.detach(message, self.changes.files)
