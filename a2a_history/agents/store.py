@@ -97,11 +97,11 @@ class DjangoTaskStore(VersionedTaskStore):
         if takeover := Takeover.of(context, task.id):
             takeover.is_reading_through = True
             return prev_version
-        is_cancel = task.status.state == types.TaskState.TASK_STATE_CANCELED and not prev_version.is_missing
+        is_cancel = task.status.state == types.TaskState.TASK_STATE_CANCELED
 
         def is_expected(row: Task) -> bool:
-            if is_cancel:
-                return row.pk is not None and row.state not in states.TERMINAL
+            if is_cancel and row.pk is not None:
+                return row.state not in states.TERMINAL
             return TaskVersion(row.version) == prev_version
 
         with sdk_errors.translated():

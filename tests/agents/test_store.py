@@ -76,10 +76,11 @@ def test_a_save_with_only_the_latest_messages_loses_none(ids):
     assert texts(load()) == ["u1", "a1", "u2", "a2"]
 
 
-def test_a_cancel_wins_over_a_stale_copy():
+@pytest.mark.parametrize("has_version", [True, False])
+def test_a_cancel_wins_over_a_stale_copy(has_version):
     first = save(task(message("1", id="1"), state="working"))
     second = save(task(message("1", id="1"), message("2"), state="working"), first)
-    save(task(state="canceled"), first)
+    save(task(state="canceled"), first if has_version else TaskVersion.MISSING)
 
     for stale in (task(message("late"), state="working"), task(state="canceled")):
         with pytest.raises(ConcurrentTaskModificationError):
