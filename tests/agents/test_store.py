@@ -60,10 +60,12 @@ def handler_for(executor, *, is_adapted=True):
     return contextlib.aclosing(DefaultRequestHandler(executor, store, card, event_stream=DjangoEventStream(store)))
 
 
-def send(executor, request, *, is_adapted=True):
+def send(executor, request, *, is_adapted=True, headers=()):
     async def send():
+        context = calling()
+        context.state["headers"] = dict(headers)
         async with handler_for(executor, is_adapted=is_adapted) as handler:
-            return as_json(await handler.on_message_send(request, calling()))
+            return as_json(await handler.on_message_send(request, context))
 
     return run(send())
 
@@ -148,11 +150,12 @@ def test_an_order_goes_on_in_a_new_server():
     assert text(second["status"]["message"]) == transcript()[3] == "Got it, your Hawaiian pizza is ready!"
 
 
-def test_a_retry_gets_the_first_answer_without_a_second_run():
+@pytest.mark.parametrize(("ids", "headers"), [({"contextId": "c1"}, {}), ({}, {"idempotency-key": "k"})])
+def test_a_retry_gets_the_first_answer_without_a_second_run(ids, headers):
     script = Script(in_status)
-    send(script, sending(id="m1", contextId="c1"))
+    send(script, sending(id="m1", **ids), headers=headers)
 
-    assert text(send(script, sending(id="m1", contextId="c1"))) == "Done"
+    assert text(send(script, sending(id="m1", **ids), headers=headers)) == "Done"
     assert (script.runs, transcript()) == (1, ["hi", "Done"])
 
 

@@ -65,7 +65,9 @@ def admit(
     With `continues_waiting`, a message that names no task goes to the conversation's last one if that is waiting.
     """
     task_id, context_id = message.get("taskId"), message.get("contextId")
-    key = digest(caller.scope, caller.agent, context_id, idempotency_key) if idempotency_key and not task_id else None
+    # A handler that makes up a task id for each attempt makes up a context id too.
+    named = None if new_task_id else context_id
+    key = digest(caller.scope, caller.agent, named, idempotency_key) if idempotency_key and not task_id else None
     if task_id and not context_id:
         context_id = context_id_of(caller, task_id)
 
