@@ -259,3 +259,10 @@ def test_a_send_answers_with_its_own_turns_status_though_the_task_has_moved_on(h
     answered.set()
 
     assert (state(task), text(task["status"]["message"])) == ("auth-required", "Sign in")
+
+
+def test_a_caller_cannot_mark_a_message_as_redacted(rpc):
+    with pytest.raises(RPCError, match="reserved"):
+        rpc.send(metadata={"a2a_history/redacted": "whole"})
+
+    assert not Context.objects.exists()

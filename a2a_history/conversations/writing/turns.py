@@ -18,7 +18,7 @@ from a2a_history.conversations.writing.writer import Writer
 from a2a_history.errors import InvalidInput, NotFound, TaskFinished, TooManyTurns
 from a2a_history.models import Context, Event, Message, Task
 from a2a_history.wire import identity, states, times
-from a2a_history.wire.parts import NOTICE
+from a2a_history.wire.parts import NOTICE, REDACTED, redaction_of
 from a2a_history.wire.states import State
 from a2a_history.wire.values import Json, clean_text, digest
 
@@ -64,6 +64,9 @@ def admit(
 
     With `continues_waiting`, a message that names no task goes to the conversation's last one if that is waiting.
     """
+    if redaction_of(message) is not None:
+        # It would pass for a copy of any marked message of its id, and so reach the agent without being stored.
+        raise InvalidInput(f"The metadata key {REDACTED!r} is reserved for what staff have redacted.")
     task_id, context_id = message.get("taskId"), message.get("contextId")
     # A handler that makes up a task id for each attempt makes up a context id too.
     named = None if new_task_id else context_id
