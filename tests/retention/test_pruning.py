@@ -230,3 +230,12 @@ def test_a_conversation_that_changes_after_it_was_chosen_is_spared(idle, configu
     write(work)
     run.join()
     assert (run.counts["deleted"], states()) == (0, {"c": "open"})
+
+
+def test_a_task_that_works_elsewhere_is_spared_until_it_has_been_silent_for_a_day(alice, configure):
+    configure(RETENTION={"DELETE_IDLE_DAYS": 0})
+    record(task(message(), state="working"), agent="elsewhere", user=alice)
+
+    assert tasks.prune()["deleted"] == 0
+    Context.objects.update(idle_since=times.now() - timedelta(hours=25))
+    assert tasks.prune()["deleted"] == 1

@@ -16,9 +16,12 @@ from a2a_history.conversations.transactions import write
 from a2a_history.conversations.writing import tombstones, turns
 from a2a_history.models import Context, Event, Task
 from a2a_history.wire import times
+from a2a_history.wire.states import RUNNING
 
 #: Events serve subscribers who reconnect. One who comes later gets the whole task instead.
 _EVENT_LIFETIME = timedelta(days=1)
+#: A task that runs elsewhere has no lease, and its end may never be recorded.
+_BELIEVED_RUNNING = timedelta(days=1)
 #: A longer period means "never" just as well, and could reach back beyond the year 1.
 _MAX_DAYS = 100_000
 _NOTHING = Q(pk__in=[])
@@ -52,7 +55,8 @@ def _expire(dry_run: bool) -> dict[str, int]:
         to_delete |= covered & (_before(now, policy.delete_idle_days, "idle_since") | long_archived)
         to_archive |= covered & Q(archived_at=None) & _before(now, policy.archive_idle_days, "idle_since")
 
-    running = Task.objects.filter(context=OuterRef("pk"), lease_until__isnull=False)
+    runs_elsewhere = Q(state__in=RUNNING, context__idle_since__gt=now - _BELIEVED_RUNNING)
+    running = Task.objects.filter(Q(lease_until__isnull=False) | runs_elsewhere, context=OuterRef("pk"))
     free = Context.objects.filter(~HAS_OPEN_FLAGS, ~Exists(running), is_held=False)
     if dry_run:
         deleted = free.filter(to_delete).count()
