@@ -3,6 +3,16 @@
 from a2a_history.conversations.moderating.moderation import flag
 from a2a_history.conversations.moderating.redaction import redact_message, redact_phrase
 from a2a_history.conversations.retaining.deletion import erase
+from a2a_history.conversations.transfer import export_context, export_scope, export_user
 from a2a_history.conversations.writing.recording import record
 
-__all__ = ["erase", "flag", "record", "redact_message", "redact_phrase"]
+__all__ = [
+    "erase",
+    "export_context",
+    "export_scope",
+    "export_user",
+    "flag",
+    "record",
+    "redact_message",
+    "redact_phrase",
+]
