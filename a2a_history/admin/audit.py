@@ -1,6 +1,5 @@
 """The audit trail."""
 
-from typing import Any
 
 from django.contrib import admin
 from django.db.models import Q, QuerySet
@@ -20,15 +19,13 @@ _COLUMNS = ("time", "who", "what", "conversation", "owner_key", "reason")
 
 
 class AuditEntryAdmin(ReadOnlyAdmin):
+    actions = None
     list_display = fields = _COLUMNS
     list_display_links = None
     list_filter = ["action"]
     ordering = ["-pk"]
     search_fields = ["actor_name"]  # Only so that Django draws the box.
     search_help_text = _("A conversation's number, or the name of whoever acted or whose data it was.")
-
-    def get_actions(self, request: HttpRequest) -> dict[str, Any]:
-        return {}
 
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[AuditEntry], search_term: str
