@@ -1,6 +1,5 @@
 """The audit trail."""
 
-
 from django.contrib import admin
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest
