@@ -25,7 +25,6 @@ from a2a_history.window.strategies import Strategy
 from a2a_history.wire.values import Json, clean_text
 
 _ATTEMPTS = 3
-_GONE = "There is no such conversation."
 _MEASURED = ["model", "tokens", "limit", "crossed", "strategy_state"]
 
 
@@ -73,8 +72,7 @@ def set_strategy(context: Context, strategy: str | Literal[False] | None) -> Non
         raise InvalidInput(f"strategy must be a name of up to {conf.MAX_ID_LENGTH} characters, None or False.")
 
     def work() -> None:
-        if transactions.lock(pk=context.pk) is None:
-            raise NotFound(_GONE)
+        transactions.must_lock(context.pk)
         values = {"strategy": strategy or "", "is_opted_out": strategy is False, "crossed": 0}
         WindowState.objects.update_or_create(context_id=context.pk, defaults=values)
         if strategy is False:
@@ -113,7 +111,7 @@ def _load(context: Context, reply_to: Message | None, *, afresh: bool = False) -
     # First, so that a redaction during any later read is noticed.
     fresh = Context.objects.filter(pk=context.pk).first()
     if fresh is None:
-        raise NotFound(_GONE)
+        raise NotFound("There is no such conversation.")
     state = WindowState.objects.filter(context=context.pk).first() or WindowState(context_id=context.pk)
     latest = None if afresh else Compaction.objects.filter(context=context.pk).last()
     compaction = latest or Compaction(through_seq=0)
