@@ -4,7 +4,7 @@ import json
 
 from a2a_history import compatibility
 from a2a_history.agents.registry import Agent
-from a2a_history.agents.runtime import database, threads
+from a2a_history.background import database, threads
 from a2a_history.wire.values import Json
 
 

@@ -11,8 +11,8 @@ from asgiref.sync import sync_to_async
 from a2a_history.agents.replies import Replies
 from a2a_history.agents.runtime.jobs import Job
 from a2a_history.agents.runtime.outbox import Outbox
-from a2a_history.agents.runtime.waiting import Inbox
 from a2a_history.agents.turn import Turn
+from a2a_history.background.waiting import Inbox
 from a2a_history.conversations.writing.turns import status_event
 from a2a_history.wire.states import State
 from a2a_history.wire.steps import ToolCall, ToolResult, Usage

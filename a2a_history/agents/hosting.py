@@ -1,7 +1,7 @@
 """A2A's four operations on a hosted agent, which every API calls: send, stream, subscribe and cancel.
 
 Call them on a request's thread. Each gives up that thread's connection before it waits. A stream is an asynchronous
-generator that also runs with no event loop: see `runtime.waiting`.
+generator that also runs with no event loop: see `background.waiting`.
 """
 
 import contextlib
@@ -9,10 +9,11 @@ from collections.abc import AsyncGenerator
 
 from a2a_history import compatibility
 from a2a_history.agents.registry import Call
-from a2a_history.agents.runtime import admission, database, followers, runs, threads, waiting
+from a2a_history.agents.runtime import admission, followers, runs
 from a2a_history.agents.runtime.followers import Feed, Follower
 from a2a_history.agents.runtime.jobs import Job
 from a2a_history.agents.turn import Turn
+from a2a_history.background import database, threads, waiting
 from a2a_history.conversations.queries import updates
 from a2a_history.conversations.writing import turns
 from a2a_history.errors import NotCancelable, TaskFinished

@@ -9,7 +9,7 @@ from django.dispatch import receiver
 from django.utils.module_loading import import_string
 
 from a2a_history import conf
-from a2a_history.agents.runtime.threads import per_process
+from a2a_history.background.threads import per_process
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.errors import NotFound, Unsupported
 

@@ -7,7 +7,8 @@ from typing import Any
 from asgiref.sync import sync_to_async
 
 from a2a_history.agents import hosting, registry
-from a2a_history.agents.runtime import admission, waiting
+from a2a_history.agents.runtime import admission
+from a2a_history.background import waiting
 from a2a_history.client.replies import Reply, ReplyBuilder
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.errors import InvalidInput

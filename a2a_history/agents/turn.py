@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from asgiref.sync import sync_to_async
 
-from a2a_history.agents.runtime import database
+from a2a_history.background import database
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.conversations.queries import reading
 from a2a_history.models import Context, Message, Task

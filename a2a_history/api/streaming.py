@@ -12,7 +12,7 @@ from django.db import transaction
 from django.http import HttpRequest, StreamingHttpResponse
 
 from a2a_history import conf
-from a2a_history.agents.runtime import database, waiting
+from a2a_history.background import database, waiting
 from a2a_history.wire.values import Json
 
 Chunks = Iterable[bytes | str] | AsyncGenerator[bytes]
@@ -34,7 +34,7 @@ def without_atomic_requests(view: Callable[..., Any]) -> Callable[..., Any]:
 def stream(request: HttpRequest, chunks: Chunks, **options: Any) -> StreamingHttpResponse:
     """Django would gather a synchronous iterator under ASGI, and an asynchronous one under WSGI.
 
-    An asynchronous generator must await nothing but what `agents.runtime.waiting` can also block on.
+    An asynchronous generator must await nothing but what `background.waiting` can also block on.
     """
     if "wsgi.input" in request.META:
         return StreamingHttpResponse(

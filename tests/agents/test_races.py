@@ -9,7 +9,8 @@ from django.core.exceptions import ImproperlyConfigured
 
 from a2a_history import agents, signals
 from a2a_history.agents import Progress
-from a2a_history.agents.runtime import database, followers, waiting
+from a2a_history.agents.runtime import followers
+from a2a_history.background import database, waiting
 from a2a_history.conversations import redact_phrase
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.conversations.storage import sql

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from a2a_history.agents.runtime import database
+from a2a_history.background import database
 from a2a_history.models import Task
 from tests.client.remotes import hang, refusal
 from tests.rpc_client import state, text, texts

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from a2a_history.agents.runtime import database
+from a2a_history.background import database
 from a2a_history.conversations import record, redact_phrase
 from a2a_history.conversations.retention.deletion import delete
 from a2a_history.conversations.writing import turns

@@ -7,7 +7,7 @@ import math
 import time
 
 from a2a_history import conf
-from a2a_history.agents.runtime.threads import per_process
+from a2a_history.background.threads import per_process
 from a2a_history.client.remote import Remote
 from a2a_history.errors import AgentUnavailable
 from a2a_history.wire.values import Json

@@ -11,10 +11,10 @@ from collections.abc import AsyncGenerator
 from a2a_history import conf
 from a2a_history.agents.gateway import history
 from a2a_history.agents.gateway.cards import CachedCard, cached_card
-from a2a_history.agents.runtime import database
 from a2a_history.agents.runtime.jobs import Job
 from a2a_history.agents.runtime.outbox import Outbox
-from a2a_history.agents.runtime.threads import in_background
+from a2a_history.background import database
+from a2a_history.background.threads import in_background
 from a2a_history.client import address
 from a2a_history.client.exchange import Exchange
 from a2a_history.client.remote import Remote

@@ -9,8 +9,8 @@ from django.views.decorators.debug import sensitive_variables
 
 from a2a_history import conf
 from a2a_history.agents.push import hosts
-from a2a_history.agents.runtime import database
-from a2a_history.agents.runtime.threads import per_process
+from a2a_history.background import database
+from a2a_history.background.threads import per_process
 from a2a_history.conversations.push import notifications
 from a2a_history.conversations.push.notifications import Notification
 from a2a_history.errors import InvalidInput

@@ -4,7 +4,8 @@ Only one process at a time can take a configuration, so any of this may be lost 
 """
 
 from a2a_history import compatibility, conf
-from a2a_history.agents.runtime import broker, threads
+from a2a_history.agents.runtime import broker
+from a2a_history.background import threads
 from a2a_history.conversations.push import due
 from a2a_history.models import Task
 from a2a_history.wire import times

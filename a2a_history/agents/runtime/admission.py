@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 from a2a_history import compatibility, conf
 from a2a_history.agents.registry import Call
-from a2a_history.agents.runtime import broker, database, followers, supervisor, threads, waiting
+from a2a_history.agents.runtime import broker, followers, supervisor
 from a2a_history.agents.runtime.environment import Environment
 from a2a_history.agents.runtime.followers import Follower
 from a2a_history.agents.runtime.jobs import Job
 from a2a_history.agents.runtime.runs import Run
 from a2a_history.agents.turn import Turn
+from a2a_history.background import database, threads, waiting
 from a2a_history.conversations.push import configs
 from a2a_history.conversations.storage.transactions import write
 from a2a_history.conversations.writing import turns

@@ -9,7 +9,7 @@ import logging
 import time
 
 from a2a_history import conf
-from a2a_history.agents.runtime.threads import Threads, per_process
+from a2a_history.background.threads import Threads, per_process
 from a2a_history.conversations.writing import queueing
 from a2a_history.errors import NotReady
 from a2a_history.models import Task

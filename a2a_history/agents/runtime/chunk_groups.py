@@ -10,8 +10,8 @@ import time
 import weakref
 from typing import Protocol
 
-from a2a_history.agents.runtime import database
-from a2a_history.agents.runtime.threads import per_process
+from a2a_history.background import database
+from a2a_history.background.threads import per_process
 from a2a_history.conversations.writing import group_commit
 from a2a_history.models import Event
 

@@ -6,9 +6,9 @@ import time
 from collections.abc import Awaitable, Callable, Sequence
 
 from a2a_history import conf
-from a2a_history.agents.runtime import database
 from a2a_history.agents.runtime.chunk_groups import ChunkGroup
-from a2a_history.agents.runtime.threads import in_background
+from a2a_history.background import database
+from a2a_history.background.threads import in_background
 from a2a_history.conversations.writing import group_commit, turns
 from a2a_history.models import Event, Task
 from a2a_history.wire import chunks

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from asgiref.sync import SyncToAsync
 from django.utils import timezone, translation
 
-from a2a_history.agents.runtime import waiting
+from a2a_history.background import waiting
 from a2a_history.wire.values import Json
 
 #: These tie code to the request's thread and its connections, which the turn outlives.

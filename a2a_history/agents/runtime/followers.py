@@ -8,8 +8,9 @@ import weakref
 from collections.abc import AsyncGenerator, Sequence
 from functools import partial
 
-from a2a_history.agents.runtime import database, runs, supervisor, waiting
-from a2a_history.agents.runtime.threads import per_process
+from a2a_history.agents.runtime import runs, supervisor
+from a2a_history.background import database, waiting
+from a2a_history.background.threads import per_process
 from a2a_history.conversations.queries import updates
 from a2a_history.conversations.storage import files, wakeups
 from a2a_history.models import Event, Task

@@ -3,8 +3,8 @@
 import asyncio
 import logging
 
-from a2a_history.agents.runtime import database
 from a2a_history.agents.runtime.committer import Committer
+from a2a_history.background import database
 from a2a_history.conversations.usage import recording
 from a2a_history.conversations.writing import turns
 from a2a_history.wire import states, times

@@ -8,11 +8,12 @@ from collections.abc import Awaitable
 
 from asgiref.sync import ThreadSensitiveContext
 
-from a2a_history.agents.runtime import database, supervisor
+from a2a_history.agents.runtime import supervisor
 from a2a_history.agents.runtime.committer import Committer, Listener
 from a2a_history.agents.runtime.jobs import Job, Responder
 from a2a_history.agents.runtime.outbox import Outbox
-from a2a_history.agents.runtime.threads import Threads, in_background
+from a2a_history.background import database
+from a2a_history.background.threads import Threads, in_background
 from a2a_history.conversations.queries import updates
 from a2a_history.conversations.writing import leases, turns
 from a2a_history.errors import TurnFailed

@@ -16,8 +16,9 @@ from django.core.exceptions import ImproperlyConfigured
 
 from a2a_history import conf
 from a2a_history.agents.push import dispatch
-from a2a_history.agents.runtime import broker, database
-from a2a_history.agents.runtime.threads import per_process
+from a2a_history.agents.runtime import broker
+from a2a_history.background import database
+from a2a_history.background.threads import per_process
 from a2a_history.conversations.push import due
 from a2a_history.conversations.storage import wakeups
 from a2a_history.conversations.writing import leases

@@ -10,8 +10,9 @@ from a2a_history import compatibility, conf
 from a2a_history.agents import registry
 from a2a_history.agents.push import dispatch
 from a2a_history.agents.registry import Call
-from a2a_history.agents.runtime import admission, database, supervisor
+from a2a_history.agents.runtime import admission, supervisor
 from a2a_history.agents.runtime.environment import Environment
+from a2a_history.background import database
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.conversations.writing import leases, queueing
 from a2a_history.errors import NotReady

@@ -6,9 +6,10 @@ from collections.abc import AsyncGenerator
 from a2a.server.cluster import TaskEventStream, TaskVersion, VersionedEvent
 from a2a.server.context import ServerCallContext
 
-from a2a_history.agents.runtime import database, followers
+from a2a_history.agents.runtime import followers
 from a2a_history.agents.sdk import errors
 from a2a_history.agents.sdk.store import DjangoTaskStore, Version
+from a2a_history.background import database
 from a2a_history.conversations.queries import documents
 from a2a_history.wire import proto
 

@@ -13,11 +13,12 @@ from a2a.server.events import EventQueue
 from a2a_history import conf
 from a2a_history.agents.executors import ExecutorResponder
 from a2a_history.agents.registry import Agent, Call
-from a2a_history.agents.runtime import admission, database, followers, runs
+from a2a_history.agents.runtime import admission, followers, runs
 from a2a_history.agents.runtime.jobs import Job
 from a2a_history.agents.sdk import errors
 from a2a_history.agents.sdk.store import DjangoTaskStore, Takeover
 from a2a_history.agents.turn import Turn
+from a2a_history.background import database
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.conversations.queries import documents, updates
 from a2a_history.conversations.writing import turns, versions

@@ -13,9 +13,9 @@ from a2a.utils.errors import InvalidRequestError
 
 from a2a_history import compatibility
 from a2a_history.agents.executors import CALLER_KEY
-from a2a_history.agents.runtime import database
 from a2a_history.agents.sdk import errors
 from a2a_history.agents.turn import STATE_KEY
+from a2a_history.background import database
 from a2a_history.conf import MAX_ID_LENGTH
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.conversations.queries import documents, listing, updates

@@ -9,9 +9,9 @@ from collections.abc import AsyncGenerator, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
-from a2a_history.agents.runtime import database
 from a2a_history.agents.runtime.followers import Follower
 from a2a_history.api.ui.items import ApprovalRequestItem, Item, ItemReader, TextItem, unanswered
+from a2a_history.background import database
 from a2a_history.conversations.queries import reading, threads
 from a2a_history.conversations.queries.threads import Response
 from a2a_history.errors import NotFound

@@ -10,7 +10,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from a2a_history.agents import hosting, registry
-from a2a_history.agents.runtime import admission, database
+from a2a_history.agents.runtime import admission
 from a2a_history.agents.runtime.followers import Follower
 from a2a_history.api import links, streaming
 from a2a_history.api.base import BaseView
@@ -18,6 +18,7 @@ from a2a_history.api.rest import exception_handler
 from a2a_history.api.ui import submissions
 from a2a_history.api.ui.items import ItemReader
 from a2a_history.api.ui.live import Encoder, LiveReply
+from a2a_history.background import database
 from a2a_history.conversations.queries import reading, threads
 from a2a_history.errors import InvalidInput, NotFound, TaskFinished
 from a2a_history.models import Context, Message

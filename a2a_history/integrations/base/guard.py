@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from a2a_history.agents.runtime import database
+from a2a_history.background import database
 from a2a_history.errors import ContextExhausted
 from a2a_history.integrations.base.messages import ChatMessage, from_chat, named, to_chat
 from a2a_history.models import Message

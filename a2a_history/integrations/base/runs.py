@@ -5,7 +5,7 @@ from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable, Mappi
 from typing import Any
 
 from a2a_history.agents import Turn
-from a2a_history.agents.runtime import database
+from a2a_history.background import database
 from a2a_history.conversations.writing import framework_state
 from a2a_history.errors import TurnFailed
 from a2a_history.integrations.base import history

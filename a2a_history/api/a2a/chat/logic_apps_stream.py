@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from a2a_history.agents.hosting import Stream
-from a2a_history.agents.runtime import database
 from a2a_history.api.a2a.chat import logic_apps
 from a2a_history.api.a2a.jsonrpc.envelope import Results
 from a2a_history.api.a2a.requests import MethodRequest
+from a2a_history.background import database
 from a2a_history.conversations.access import hidden
 from a2a_history.conversations.queries import documents, paths, reading
 from a2a_history.errors import NotFound

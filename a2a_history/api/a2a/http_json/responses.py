@@ -9,10 +9,10 @@ from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
 
 from a2a_history import errors
 from a2a_history.agents.hosting import Stream
-from a2a_history.agents.runtime import database
 from a2a_history.api import streaming
 from a2a_history.api.a2a.errors import as_a2a
 from a2a_history.api.bodies import RequestTooLarge
+from a2a_history.background import database
 from a2a_history.wire import states
 from a2a_history.wire.values import Json, as_bytes
 

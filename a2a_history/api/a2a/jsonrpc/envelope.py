@@ -10,9 +10,9 @@ from a2a.utils.error_handlers import build_error_details
 from a2a.utils.errors import JSON_RPC_ERROR_CODE_MAP, InvalidRequestError
 from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
 
-from a2a_history.agents.runtime import database
 from a2a_history.api import streaming
 from a2a_history.api.a2a.errors import as_a2a
+from a2a_history.background import database
 from a2a_history.wire.values import Json, as_bytes
 
 Id = str | int | float | None

@@ -6,13 +6,13 @@ from django.http import HttpResponseBase
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from a2a_history.agents.runtime import database
 from a2a_history.api.streaming import event_stream
 from a2a_history.api.ui import ids
 from a2a_history.api.ui.ag_ui import messages, requests
 from a2a_history.api.ui.ag_ui.events import RunEvents
 from a2a_history.api.ui.items import ItemReader
 from a2a_history.api.ui.views import ChatView, frames
+from a2a_history.background import database
 from a2a_history.conversations.queries import paths, threads
 from a2a_history.wire.values import Json
 

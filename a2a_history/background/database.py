@@ -12,9 +12,9 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db import InterfaceError, OperationalError, connections, router
 
 from a2a_history import compatibility, conf
-from a2a_history.agents.runtime import waiting
-from a2a_history.agents.runtime.threads import Threads, per_process
-from a2a_history.agents.runtime.waiting import Inbox
+from a2a_history.background import waiting
+from a2a_history.background.threads import Threads, per_process
+from a2a_history.background.waiting import Inbox
 from a2a_history.conversations.storage.transactions import Busy, alias, without_waiting
 from a2a_history.errors import NotReady
 
