@@ -15,13 +15,13 @@ from django.utils.translation import gettext_lazy as _
 
 from a2a_history import conversations
 from a2a_history.admin.base import ReadOnlyAdmin
-from a2a_history.admin.bulk import apply_to_each, confirmation_page, iterate, posted_reason, redirect_back
+from a2a_history.admin.bulk import apply_to_each, confirm, iterate, posted_reason, redirect_back, with_keys
 from a2a_history.api.streaming import stream
 from a2a_history.conversations import transfer
 from a2a_history.conversations.moderation import audit, staff_actions
 from a2a_history.conversations.moderation.audit import Action
 from a2a_history.conversations.queries import authorship
-from a2a_history.conversations.storage.paging import lock_page, pk_pages
+from a2a_history.conversations.storage.paging import batches, lock_page
 from a2a_history.conversations.storage.transactions import write
 from a2a_history.errors import InvalidInput
 from a2a_history.models import Context
@@ -90,10 +90,9 @@ def delete_selected(model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: 
         title = (context.name or context.title) if model_admin.has_read_permission(request) else ""
         return f"{context} ({', '.join(map(str, filter(None, facts)))}) {title}"
 
-    if page := confirmation_page(
-        model_admin, request, contexts, describe, title=_("Delete conversations"), warning=warning
-    ):
-        return page
+    keys = confirm(model_admin, request, contexts, describe, title=_("Delete conversations"), warning=warning)
+    if isinstance(keys, HttpResponse):
+        return keys
 
     def destroy(pks: list[int]) -> int:
         from a2a_history.conversations.retention import deletion  # Late, since Django loads the admin at start-up.
@@ -103,11 +102,11 @@ def delete_selected(model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: 
         return deletion.destroy_all(free.filter(pk__in=pks))
 
     free = Context.objects.filter(is_held=False)
-    count = sum(write(partial(destroy, pks)) for pks in pk_pages(contexts.select_related(None), 50))
+    count = sum(write(partial(destroy, pks)) for pks in batches(keys, 50))
     if count:
         done = ngettext("%(count)d conversation was deleted.", "%(count)d conversations were deleted.", count)
         model_admin.message_user(request, done % {"count": count}, messages.SUCCESS)
-    if held := contexts.filter(is_held=True).count():
+    if held := sum(Context.objects.filter(pk__in=pks, is_held=True).count() for pks in batches(keys)):
         kept = ngettext(
             "%(count)d is under legal hold, and was kept.", "%(count)d are under legal hold, and were kept.", held
         )
@@ -133,10 +132,9 @@ def erase_owners(model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: Con
             size = turns % {"own": size, "count": joined}
         return f"{owner.get_username()} ({size})"
 
-    if page := confirmation_page(
-        model_admin, request, owners, describe, title=_("Erase people's history"), warning=warning
-    ):
-        return page
+    keys = confirm(model_admin, request, owners, describe, title=_("Erase people's history"), warning=warning)
+    if isinstance(keys, HttpResponse):
+        return keys
     done = ngettext_lazy(
         "The history of %(count)d person was erased.", "The history of %(count)d people was erased.", "count"
     )
@@ -144,7 +142,7 @@ def erase_owners(model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: Con
     def erase(owner: Any) -> int:
         return conversations.erase(owner, by=request.user, reason=posted_reason(request))
 
-    apply_to_each(model_admin, request, list(owners), erase, done)
+    apply_to_each(model_admin, request, with_keys(owners.model._base_manager.using(owners.db), keys), erase, done)
     return None  # To the list, since a conversation that the action came from has gone.
 
 

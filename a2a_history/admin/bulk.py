@@ -7,13 +7,15 @@ from typing import Any, TypeVar
 
 from django.contrib import messages
 from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
+from django.core import signing
 from django.db.models import Model, QuerySet
+from django.forms import BooleanField
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils.translation import gettext
 
 from a2a_history.admin.base import ReadOnlyAdmin, parse_number
 from a2a_history.admin.forms import ReasonForm
-from a2a_history.conversations.storage.paging import pages
+from a2a_history.conversations.storage.paging import batches, pages
 from a2a_history.errors import HistoryError
 
 T = TypeVar("T")
@@ -24,6 +26,10 @@ _LISTED = 20
 
 def iterate(rows: QuerySet[M]) -> Iterator[M]:
     return chain.from_iterable(pages(rows, 200))
+
+
+def with_keys(rows: QuerySet[M], keys: list[Any]) -> Iterator[M]:
+    return chain.from_iterable(rows.filter(pk__in=batch) for batch in batches(keys, 200))
 
 
 def posted_reason(request: HttpRequest) -> str:
@@ -65,7 +71,7 @@ def message_anchor(seq: int | None) -> str:
     return f"?at={seq}#m{seq}" if seq else ""
 
 
-def confirmation_page(
+def confirm(
     model_admin: ReadOnlyAdmin,
     request: HttpRequest,
     rows: QuerySet[M],
@@ -73,21 +79,33 @@ def confirmation_page(
     *,
     title: Any,
     warning: Any,
-) -> HttpResponse | None:
-    """The page that asks for a reason before something is destroyed, or `None` once it has been answered."""
-    form = ReasonForm(request.POST if "post" in request.POST else None, initial={"reason": posted_reason(request)})
+) -> HttpResponse | list[Any]:
+    """The page that asks for a reason before something is destroyed or, once it is answered, the keys to act on.
+
+    More rows may match by then. So the page carries the keys that it showed, signed and in one field for any number.
+    """
+    salt = f"a2a_history.confirm:{request.POST.get('action', '')}:{request.user.pk}"
+    keys, is_answer = list(rows.order_by("pk").values_list("pk", flat=True)), "post" in request.POST
+    try:
+        shown = set(signing.loads(request.POST.get("shown", ""), salt=salt))
+        keys = [key for key in keys if str(key) in shown]
+    except signing.BadSignature:
+        # A request that names each of its rows needs no list, but "Select all" names none.
+        is_answer &= not ("shown" in request.POST or BooleanField().to_python(request.POST.get("select_across")))
+    form = ReasonForm(request.POST if is_answer else None, initial={"reason": posted_reason(request)})
     if form.is_valid():
-        return None
+        return keys
     carried = ("action", "select_across", "conversation", "at", "author", ACTION_CHECKBOX_NAME)
-    items, came_from = [describe(row) for row in rows[:_LISTED]], redirect_back(model_admin, request)
+    hidden = [(name, value) for name in carried for value in request.POST.getlist(name)]
+    items, came_from = list(map(describe, rows.filter(pk__in=keys[:_LISTED]))), redirect_back(model_admin, request)
     return model_admin.render(
         request,
         "confirm",
         title=title,
         warning=warning,
         form=form,
-        hidden=[(name, value) for name in carried for value in request.POST.getlist(name)],
+        hidden=[*hidden, ("shown", signing.dumps(list(map(str, keys)), salt=salt, compress=True))],
         items=items,
-        unlisted=rows.count() - len(items),
+        unlisted=len(keys) - len(items),
         back=came_from["Location"] if came_from else model_admin.url(f"{model_admin.opts.model_name}_changelist"),
     )

@@ -13,7 +13,7 @@ from django.utils.translation import ngettext_lazy
 
 from a2a_history import conversations
 from a2a_history.admin.base import ReadOnlyAdmin, badge
-from a2a_history.admin.bulk import apply_to_each, confirmation_page, conversation_url, iterate, posted_reason
+from a2a_history.admin.bulk import apply_to_each, confirm, conversation_url, iterate, posted_reason, with_keys
 from a2a_history.admin.permissions import has_permission, require_permission
 from a2a_history.conversations.moderation import audit, staff_actions
 from a2a_history.conversations.queries import reading
@@ -127,8 +127,10 @@ class FlagAdmin(ReadOnlyAdmin):
             conversations.redact_message(flag.message, by=request.user, reason=posted_reason(request))
 
         warning = _("All that these messages hold, files included, will be removed for good.")
-        page = confirmation_page(self, request, flags, _flag_label, title=_("Redact flagged messages"), warning=warning)
-        return page or apply_to_each(self, request, iterate(flags), act, _RESOLVED)
+        keys = confirm(self, request, flags, _flag_label, title=_("Redact flagged messages"), warning=warning)
+        if isinstance(keys, HttpResponse):
+            return keys
+        return apply_to_each(self, request, with_keys(flags, keys), act, _RESOLVED)
 
 
 def _flag_label(flag: Flag) -> str:

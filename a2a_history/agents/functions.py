@@ -12,6 +12,7 @@ from a2a_history.agents.replies import Replies
 from a2a_history.agents.runtime.jobs import Job
 from a2a_history.agents.runtime.outbox import Outbox
 from a2a_history.agents.turn import Turn
+from a2a_history.background import database, pooling
 from a2a_history.background.waiting import Inbox
 from a2a_history.conversations.writing.turns import status_event
 from a2a_history.wire.states import State
@@ -20,6 +21,7 @@ from a2a_history.wire.values import Json
 
 #: A function that answers within this time has its whole turn stored in one transaction.
 _QUICK_SECONDS = 0.02
+_STALL_SECONDS = 2
 #: How many items a generator's thread may be ahead of the event loop.
 _AHEAD = 500
 #: A generator is resumed only once these are stored. So a crash cannot lose a call whose tool has run, and a prompt
@@ -74,7 +76,9 @@ async def _stream_from_thread(source: Iterator[Any], replies: Replies, outbox: O
             for item in source:
                 must_wait = isinstance(item, _STORED_FIRST)
                 inbox.put((replies.yielded(item), must_wait))
-                if must_wait:
+                pooling.release_if_wanted()
+                if must_wait and not may_go_on.acquire(timeout=_STALL_SECONDS):
+                    database.release(persistent_too=True)  # The database may have no connection left to store it with.
                     may_go_on.acquire()
                 while len(inbox) > _AHEAD and not is_stopped.wait(0.005):
                     pass

@@ -12,7 +12,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db import InterfaceError, OperationalError, connections, router
 
 from a2a_history import compatibility, conf
-from a2a_history.background import waiting
+from a2a_history.background import pooling, waiting
 from a2a_history.background.threads import Threads, per_process
 from a2a_history.background.waiting import Inbox
 from a2a_history.conversations.storage.transactions import Busy, alias, without_waiting
@@ -183,19 +183,13 @@ def _work(function: Callable[[], T]) -> T:
                 return function()
     finally:
         for connection in connections.all(initialized_only=True):
-            if connection.errors_occurred or _is_wanted(connection):
+            if connection.errors_occurred:
                 connection.close()
-
-
-def _is_wanted(connection: Any) -> bool:
-    """A busy thread keeps a pool's connection, and saves its health check, unless someone is waiting for one."""
-    pool = connection.connection and getattr(connection, "pool", None)
-    return bool(pool and pool.get_stats().get("requests_waiting"))
+        pooling.release_if_wanted()  # Otherwise a busy thread keeps its connection, and saves the pool's health check.
 
 
 def _make_threads(size: int, name: str) -> Threads:
-    is_pooled = connections.settings[alias()]["OPTIONS"].get("pool")
-    return Threads(size, name, idle_seconds=0.1 if is_pooled else 1)
+    return Threads(size, name, idle_seconds=0.1 if pooling.is_pooled(alias()) else 1, setup=pooling.for_runtime)
 
 
 @per_process

@@ -15,8 +15,12 @@ from typing import Any, TypeVar
 from django.db import Error, connections
 
 from a2a_history import compatibility
+from a2a_history.background import pooling
 
 T = TypeVar("T")
+
+#: How often an idle thread that keeps a pooled connection looks whether another wants it.
+_LOOK_SECONDS = 0.1
 
 # An event loop keeps only weak references to its tasks.
 _unfinished: set[asyncio.Task[None]] = set()
@@ -25,12 +29,15 @@ _unfinished: set[asyncio.Task[None]] = set()
 class Threads(ThreadPoolExecutor):
     """A pool that goes on working while Python exits, which is when turns get their time to finish.
 
-    It shares only a type with its parent, which asyncio insists on. A thread closes its database connections when
-    it ends, and when it has had nothing to do for `idle_seconds`.
+    Python's own refuses work from then on, but asyncio insists on its type. A thread closes its database connections
+    when it ends, and when it has had nothing to do for `idle_seconds`.
     """
 
-    def __init__(self, size: int, name: str, *, idle_seconds: float | None = None) -> None:
-        self._size, self._idle_seconds = size, idle_seconds
+    def __init__(
+        self, size: int, name: str, *, idle_seconds: float | None = None, setup: Callable[[], None] = pooling.for_agent
+    ) -> None:
+        super().__init__(size)
+        self._size, self._idle_seconds, self._setup = size, idle_seconds, setup
         #: That of each of its threads.
         self.name = f"a2a-history-{name}"
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
@@ -60,12 +67,16 @@ class Threads(ThreadPoolExecutor):
                 raise
 
     def _work(self) -> None:
+        self._setup()
         while job := self._next():
             job()
             del job  # Or an idle thread would keep its last result alive.
         connections.close_all()
 
     def _next(self) -> Callable[[], None] | None:
+        while self._idle_seconds is None and pooling.release_if_wanted():
+            with contextlib.suppress(queue.Empty):
+                return self._jobs.get(timeout=_LOOK_SECONDS)
         try:
             return self._jobs.get(timeout=self._idle_seconds)
         except queue.Empty:

@@ -7,9 +7,13 @@ from pathlib import Path
 from a2a.server.agent_execution import AgentExecutor
 from a2a.server.tasks import TaskUpdater
 from a2a.types import Part
+from django.contrib.auth.models import User
+from django.db import transaction
 from django.utils import timezone, translation
 from google.protobuf.json_format import MessageToDict
 from opentelemetry import trace
+
+from a2a_history.agents import ToolCall
 
 
 def count(turn):
@@ -75,3 +79,20 @@ class Mirror(AgentExecutor):
 
     async def cancel(self, context, event_queue):
         pass
+
+
+def look_up(turn):
+    """Keeps its connection while it works, and then waits for its call to be stored."""
+    with transaction.atomic():
+        User.objects.count()
+        while not Path(turn.text).exists():
+            time.sleep(0.02)
+        yield ToolCall("1", "stock")
+    yield "Done"
+
+
+async def look_up_and_wait(turn):
+    await User.objects.acount()
+    yield "Looked"
+    while not Path(turn.text).exists():
+        await asyncio.sleep(0.02)

@@ -40,6 +40,11 @@ def pk_pages(rows: QuerySet[Any], size: int = 500) -> Iterator[list[Any]]:
         yield [row.pk for row in page]
 
 
+def batches(keys: list[Any], size: int = 500) -> Iterator[list[Any]]:
+    """These keys, few enough at a time for any database's `IN`."""
+    return (keys[start : start + size] for start in range(0, len(keys), size))
+
+
 def lock_page(contexts: QuerySet[Context], pks: list[int]) -> list[Context]:
     """Lock these conversations, as `transactions.lock` does one, and return those that still match."""
     page = Context.objects.filter(pk__in=pks)

@@ -1,0 +1,134 @@
+"""Sharing the project's connection pool, so that agents can starve neither its pages nor the storing of their replies.
+
+Django's pool serves whoever asks first. An agent keeps its connection for as long as it runs, and waits for us to store
+what it says, so enough agents would take them all and then wait for ever.
+"""
+
+import functools
+import threading
+from typing import TYPE_CHECKING, Any
+
+from django.db import Error, connections
+
+if TYPE_CHECKING:
+    from django.db.backends.postgresql.base import DatabaseWrapper as _Backend
+else:
+    _Backend = object  # The real one needs psycopg, and may be a subclass, as with GeoDjango.
+
+#: The part of a pool that agents may hold at once. The rest is for requests.
+_AGENTS_SHARE = 0.75
+_PATIENCE_SECONDS = 0.1
+
+
+def is_pooled(alias: str) -> bool:
+    return bool(connections.settings[alias]["OPTIONS"].get("pool"))
+
+
+def for_agent() -> None:
+    """From now on this thread waits, however long, while agents hold their share of a pool."""
+    _use(_Rationed)
+
+
+def for_runtime() -> None:
+    """From now on this thread connects outside a pool that has nothing free."""
+    _use(_Impatient)
+
+
+def release_if_wanted() -> bool:
+    """Return this thread's pooled connections if others wait for one. Tells whether it still has any."""
+    held = [item for item in connections.all(initialized_only=True) if isinstance(item, _Sharing) and item.connection]
+    for connection in held:
+        if connection.is_wanted() and not connection.in_atomic_block:
+            connection.close()
+    return any(connection.connection for connection in held)
+
+
+def _use(behaviour: type) -> None:
+    for alias in filter(is_pooled, connections):
+        backend: type = type(connections[alias])
+        connections[alias] = _backend(behaviour, backend)(connections.settings[alias], alias)
+
+
+@functools.cache
+def _backend(behaviour: type, backend: type) -> Any:
+    return type(backend.__name__, (behaviour, backend), {})
+
+
+class _Sharing(_Backend):
+    """Mixed into the project's own PostgreSQL back end."""
+
+    def is_wanted(self) -> bool:
+        pool = self.pool
+        return bool(pool and pool.get_stats().get("requests_waiting"))
+
+
+class _Share:
+    def __init__(self, size: int) -> None:
+        self.places = threading.Semaphore(size)
+        self.waiting: set[object] = set()
+
+
+class _Rationed(_Sharing):
+    _shares: dict[object, _Share] = {}
+    _held: _Share | None = None
+    #: A server-side cursor lives in its connection, which therefore cannot be lent to another thread.
+    _has_cursor = False
+
+    def connect(self) -> None:
+        if self._held is None:
+            share = self._shares.setdefault(self.pool, _Share(max(1, int(self.pool.max_size * _AGENTS_SHARE))))
+            share.waiting.add(self)
+            share.places.acquire()
+            share.waiting.remove(self)
+            self._held = share
+        try:
+            super().connect()
+        except Error:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        try:
+            super().close()
+        finally:
+            if self._held:
+                self._held.places.release()
+            self._held, self._has_cursor = None, False
+
+    def chunked_cursor(self) -> Any:
+        self._has_cursor = True
+        return super().chunked_cursor()
+
+    def is_wanted(self) -> bool:
+        return not self._has_cursor and (bool(self._held and self._held.waiting) or super().is_wanted())
+
+
+class _Impatient(_Sharing):
+    _is_outside = False
+
+    @property
+    def pool(self) -> Any:
+        return None if self._is_outside else _BriefWait(super().pool)
+
+    def get_new_connection(self, conn_params: Any) -> Any:
+        from psycopg_pool import PoolTimeout, TooManyRequests
+
+        self._is_outside = False
+        try:
+            return super().get_new_connection(conn_params)
+        except (PoolTimeout, TooManyRequests):
+            self._is_outside = True
+            return super().get_new_connection(conn_params)
+
+
+class _BriefWait:
+    """A pool that soon gives up. Django has no way to pass a timeout to it."""
+
+    def __init__(self, pool: Any) -> None:
+        self._pool = pool
+
+    def getconn(self) -> Any:
+        return self._pool.getconn(_PATIENCE_SECONDS)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._pool, name)
