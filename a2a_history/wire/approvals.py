@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from a2a_history.wire.objects import without
 from a2a_history.wire.parts import NOTICE, text_of
 from a2a_history.wire.tool_values import arguments_as_object
 from a2a_history.wire.values import Json, clean, dumps
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
 
 #: The metadata key of a data part, and its two values.
 APPROVAL, REQUEST, ANSWER = "a2a_history/approval", "request", "answer"
+#: The metadata key by which a user's message gives the `messageId` of the request that its sender has seen.
+SEEN = "a2a_history/answers"
 
 _YES = frozenset({"yes", "y", "ok", "okay", "approve", "approved"})
 
@@ -53,6 +56,19 @@ def answer_part(call_id: str, approved: bool, reason: str = "") -> Json:
 
 def is_answer(part: Json) -> bool:
     return bool(part.get("metadata", {}).get(APPROVAL) == ANSWER)
+
+
+def calls_answered_in(message: Json) -> set[str]:
+    return {str(data.get("id")) for data in _marked(message, ANSWER)}
+
+
+def take_seen(message: Json) -> tuple[Json, str | None]:
+    """A sent message without its `SEEN`, which only routes it, and that value."""
+    metadata = message.get("metadata", {})
+    if metadata.get(SEEN) is None:
+        return message, None
+    rest = without(metadata, [SEEN])
+    return without(message, ["metadata"]) | ({"metadata": rest} if rest else {}), str(metadata[SEEN])
 
 
 def answers_in(message: Json, requests: Iterable[ApprovalRequest]) -> dict[str, ApprovalAnswer]:

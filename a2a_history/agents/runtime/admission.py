@@ -88,10 +88,10 @@ def _admit(call: Call, message: Json, **options: Any) -> Admission:
 
 async def admit_in_turn(attempt: Callable[..., Awaitable[Admission]]) -> Admission:
     """A task takes one turn at a time, so a message for one that is running waits its turn."""
-    takes_over = False
+    takes_over = has_waited = False
     while True:
         try:
-            return await attempt(takes_over=takes_over)
+            return await attempt(takes_over=takes_over, has_waited=has_waited)
         except turns.TaskBusy as busy:
             task = busy.task
         is_paused = task.state == State.AUTH_REQUIRED
@@ -99,7 +99,7 @@ async def admit_in_turn(attempt: Callable[..., Awaitable[Admission]]) -> Admissi
         has_ended = await followers.wait_for(task, seconds=seconds, until_any_stop=not is_paused)
         if not (has_ended or is_paused):
             raise Unsupported("The agent is still working on this task's last message. Wait, or cancel it.")
-        takes_over = not has_ended
+        takes_over, has_waited = not has_ended, True
 
 
 def run_locally(call: Call, params: Json, admission: Admission, environment: Environment) -> Future[None]:

@@ -10,13 +10,14 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from a2a_history.api.ui import ids
-from a2a_history.api.ui.items import ItemReader
+from a2a_history.api.ui.items import CallItem, ItemReader, ResultItem
+from a2a_history.conversations.access import consent
 from a2a_history.conversations.queries import paths, reading, threads
 from a2a_history.conversations.storage import files
 from a2a_history.conversations.writing import versions
 from a2a_history.errors import InvalidInput, TaskFinished
 from a2a_history.models import Context, Message
-from a2a_history.wire import approvals, data_urls, identity, parse, states
+from a2a_history.wire import approvals, data_urls, identity, parse
 from a2a_history.wire.parse import Fields
 from a2a_history.wire.parts import REGENERATES, REPLACES
 from a2a_history.wire.values import Json, digest
@@ -56,6 +57,10 @@ class Submission:
     #: By the id of the approval.
     answers: dict[str, approvals.ApprovalAnswer] = field(default_factory=dict)
     run_id: str = ""
+    #: The id of an approval that the previous reply shows as open, in a protocol whose thread says so.
+    shown_approval: str = ""
+    #: In one that does not, how many calls and results that reply shows.
+    shown_steps: int = 0
 
 
 def newest_question(thread: list[Fields]) -> tuple[list[Fields], Fields, list[Fields]]:
@@ -89,8 +94,12 @@ def to_message(submission: Submission, context: Context | None, reader: ItemRead
     if answers["parts"] and submission.is_answered:
         return parse.message(_user_message(submission.context_id, digest(sorted(submission.answers))) | answers)
     message = _question(submission, context, reader)
+    metadata = message.get("metadata", {})
     if answers["parts"]:
-        return message | parse.message(message | answers | {"parts": message["parts"] + answers["parts"]})
+        joint = {"parts": message["parts"] + answers["parts"], "metadata": metadata | answers["metadata"]}
+        return message | parse.message(message | joint)
+    seen = _seen_request(submission, context, reader) if context else None
+    message["metadata"] = metadata | {approvals.SEEN: seen.message_id if seen else ""}
     if context is None:
         return message
     _select_version(context, submission.previous_reply)
@@ -98,7 +107,7 @@ def to_message(submission: Submission, context: Context | None, reader: ItemRead
     if stored and submission.is_answered:
         raise InvalidInput("The thread has no new user message, and no answer to an approval.")
     if stored is None:
-        replaced = _dropped_question(context, submission) if submission.drops_edited else None
+        replaced = _dropped_question(context, submission) if submission.drops_edited and not seen else None
         return _redoing(message, REPLACES, replaced) if replaced else message
     return _sent_again(submission, message, stored, reader)
 
@@ -131,15 +140,30 @@ def _question(submission: Submission, context: Context | None, reader: ItemReade
 
 
 def _answers(submission: Submission, context: Context | None) -> Json:
-    """The parts and `taskId` for the answers to the latest request. A thread may still show earlier ones."""
+    """The parts and metadata for the answers to the latest request. A thread may still show earlier ones."""
     answers = {ids.request_in(name) or (0, ""): answer for name, answer in submission.answers.items()}
     seq = max(seq for seq, _ in answers)
     latest = {call_id: answer for (asked_at, call_id), answer in answers.items() if asked_at == seq}
-    waiting = {"seq": seq, "task__status_seq": seq, "task__state__in": states.WAITING}
-    row = context.messages.filter(**waiting).select_related("task").first() if context else None
-    if not (row and row.task and latest.keys() <= {request.id for request in approvals.requests_in(row.payload)}):
-        raise TaskFinished("The agent is not waiting for this approval. Reload to see what has happened since.")
-    return {"taskId": row.task.task_id, "parts": [approvals.answer_part(key, *item) for key, item in latest.items()]}
+    request = context.messages.filter(seq=seq).first() if context else None
+    if request is None:
+        raise TaskFinished(consent.NOT_WAITING)
+    parts = [approvals.answer_part(key, *item) for key, item in latest.items()]
+    return {"parts": parts, "metadata": {approvals.SEEN: request.message_id}}
+
+
+def _seen_request(submission: Submission, context: Context, reader: ItemReader) -> Message | None:
+    """The request for approval with which the user's thread ends, if that is still open."""
+    if named := ids.request_in(submission.shown_approval):
+        row = context.messages.filter(seq=named[0]).first()
+        return row if row and consent.open_request(row.task) == row else None
+    named = ids.task_in(submission.previous_reply or "") if submission.shown_steps else None
+    task = context.tasks.filter(task_id=named[1]).first() if named else None
+    if not (task and (request := consent.open_request(task))):
+        return None
+    response = threads.response_to(task)
+    threads.refresh(response, turn=None, is_thorough=True)
+    steps = sum(isinstance(item, CallItem | ResultItem) for item in reader.items(response, set()))
+    return request if (ids.of_reply(response), steps) == (submission.previous_reply, submission.shown_steps) else None
 
 
 def _select_version(context: Context, reply_id: str | None) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 from django.db import transaction
 
 from a2a_history import conf
+from a2a_history.conversations.access import consent
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.conversations.queries import documents
 from a2a_history.conversations.storage import files, sql, wakeups
@@ -18,7 +19,7 @@ from a2a_history.conversations.writing.recording import context_id_of, open_task
 from a2a_history.conversations.writing.writer import Writer
 from a2a_history.errors import InvalidInput, NotFound, TaskFinished, TooManyTurns
 from a2a_history.models import Event, Message, Task
-from a2a_history.wire import identity, states, times
+from a2a_history.wire import approvals, identity, states, times
 from a2a_history.wire.parts import NOTICE, REDACTED, REGENERATES, redaction_of
 from a2a_history.wire.states import State
 from a2a_history.wire.values import Json, clean_text, digest
@@ -63,17 +64,21 @@ def admit(
     continues_waiting: bool = False,
     new_task_id: str | None = None,
     takes_over: bool = False,
+    has_waited: bool = False,
     handover: Json | None = None,
 ) -> Admission:
     """Store the user's message, and lease its task to this process or, with a `handover`, queue it for a worker.
 
     With `takes_over`, the message does not wait for an agent that is itself waiting for authorization.
     With `continues_waiting`, a message that names no task goes to the conversation's last one if that is waiting.
+    With `has_waited`, it was sent while the task ran, and so before any request for approval that ended that turn.
     An edit or a regeneration starts a new task in a new version, whatever task it names.
     """
     if redaction_of(message) is not None:
         # It would pass for a copy of any marked message of its id, and so reach the agent without being stored.
         raise InvalidInput(f"The metadata key {REDACTED!r} is reserved for what staff have redacted.")
+    message, seen = approvals.take_seen(message)
+    seen = (seen or "") if has_waited else seen
     task_id, context_id = message.get("taskId"), message.get("contextId")
     # A handler that makes up a task id for each attempt makes up a context id too.
     named = None if new_task_id else context_id
@@ -95,8 +100,8 @@ def admit(
         namesakes = sql.values(Message, ("task", "digest"), same_id) if context.pk else []
         if first := _first_attempt(caller, None if regenerates else message, key, namesakes):
             return Admission(first)
-        if task is None and not redo and continues_waiting and context.last_state in states.WAITING:
-            task = context.tasks.filter(task_id=context.last_task_id).first()
+        if not (redo or new_task_id):
+            task = consent.task_for(caller, context, message, task, seen=seen, continues_waiting=continues_waiting)
         task = task or Task(context=context, task_id=new_task_id or str(uuid.uuid4()), **caller.where)
         _require_free(task, takes_over=takes_over)
         return _begin(caller, task, message, key, redo, handover, is_id_new=not namesakes)

@@ -101,7 +101,7 @@ export class Thread {
           this.pending = { key: messageId, id: messageId, role: "user", parts: joined(message.parts), versions: [] };
           this.draw();
           view.scrollToEnd();
-          message.taskId = await this.#waitingTask(message);
+          Object.assign(message, await this.#destination());
         }
         let isStored = false;
         await this.#follow("SendStreamingMessage", { message }, async ({ contextId }) => {
@@ -123,17 +123,18 @@ export class Thread {
     await a2a(this.agent, "CancelTask", { id: this.context.lastTaskId }).next(); // The open stream shows the result.
   }
 
-  /** The id of the task that waits for a message, if any does now. Another tab may have answered it meanwhile. */
-  async #waitingTask(message) {
-    if (!this.context) return;
-    const request = () => (requestsIn(this.timeline.entries.at(-1)).length ? this.timeline.entries.at(-1).seq : null);
+  /** The fields that send a message to whatever waits for it now. Another tab may have answered that meanwhile. */
+  async #destination() {
+    if (!this.context) return {};
+    const request = () => (requestsIn(this.timeline.entries.at(-1)).length ? this.timeline.entries.at(-1).id : null);
     const seen = request();
     if (this.timeline.hasLater) await this.read((timeline) => timeline.open());
     await this.#catchUp();
-    // A "yes" must never approve a call that the user has not seen.
-    const isForRequest = request() || message.parts.some((part) => part.data);
-    if (isForRequest && request() !== seen) throw new Error("This chat has moved on. Please read what is new.");
-    return this.context.lastTaskState?.endsWith("-required") ? this.context.lastTaskId : undefined;
+    if (request() && request() !== seen) throw new Error("This chat has moved on. Please read what is new.");
+    // The server lets it answer only the request that was on the screen, and only if this user's turn asked.
+    const metadata = { "a2a_history/answers": seen ?? "" };
+    const isAsked = !request() && this.context.lastTaskState?.endsWith("-required");
+    return { metadata, taskId: isAsked ? this.context.lastTaskId : undefined };
   }
 
   /** Reads a stream until it ends or is outdated. Before its first event nothing aborts it, lest a message be lost. */

@@ -28,6 +28,8 @@ def read(body: Fields) -> RunInput:
     if answers and not any(message.raw("role") == "user" for message in thread):
         return RunInput(Submission(context_id, "", [], Intent.SEND, True, answers=answers, run_id=run_id), frozenset())
     earlier, question, later = newest_question(thread)
+    reply_id = (last_id(earlier, "assistant", "tool", "reasoning") or "").rpartition(".")[0]
+    reply = [message for message in earlier if str(message.raw("id")).rpartition(".")[0] == reply_id]
     submission = Submission(
         context_id,
         question.require("id", clean_id),
@@ -35,10 +37,11 @@ def read(body: Fields) -> RunInput:
         Intent.REDO,
         is_answered=any(message.raw("role") in ("assistant", "tool") for message in later),
         previous_question=last_id(earlier, "user"),
-        previous_reply=(last_id(earlier, "assistant", "tool", "reasoning") or "").rpartition(".")[0],
+        previous_reply=reply_id,
         drops_edited=True,
         answers=answers,
         run_id=run_id,
+        shown_steps=len(list(_call_ids(reply))) + sum(message.raw("role") == "tool" for message in reply),
     )
     return RunInput(submission, frozenset(_call_ids(earlier)))
 

@@ -38,6 +38,7 @@ def read(body: Fields) -> Submission:
         previous_reply=last_id(earlier, "assistant"),
         drops_edited=is_assistant_ui,
         is_first=not earlier,
+        shown_approval=_open_approval(earlier),
     )
 
 
@@ -53,9 +54,19 @@ def _part(part: Fields) -> Json:
     raise InvalidInput(f"{part.path}.type must be 'text', 'file' or 'data-…' in a user's message.")
 
 
-def _answers(message: Fields) -> dict[str, ApprovalAnswer]:
+def _approvals(message: Fields, state: str) -> list[Fields]:
     parts = message.get("parts", _objects) or [] if message.raw("role") == "assistant" else []
-    given = [part.require("approval", Fields) for part in parts if part.raw("state") == "approval-responded"]
+    return [part.require("approval", Fields) for part in parts if part.raw("state") == state]
+
+
+def _open_approval(earlier: list[Fields]) -> str:
+    replies = [message for message in earlier if message.raw("role") == "assistant"]
+    shown = _approvals(replies[-1], "approval-requested") if replies else []
+    return shown[-1].require("id", parse.text) if shown else ""
+
+
+def _answers(message: Fields) -> dict[str, ApprovalAnswer]:
+    given = _approvals(message, "approval-responded")
     return {
         item.require("id", parse.text): ApprovalAnswer(
             item.raw("approved") is True, item.get("reason", parse.text) or ""
