@@ -110,7 +110,7 @@ def _part(part: Json, path: str) -> Json:
         return text_part(part["text"])
     if "data" in part:
         kind = part["data"].get("type") if isinstance(part["data"], dict) else None
-        raise _refusal(path, "file_id" if kind == content.MISSING_FILE else kind or "data")
+        raise _refusal(path, "file_id" if kind == kinds.MISSING_FILE else kind or "data")
     media_type = part.get("mediaType") or "application/pdf"
     if not isinstance(media_type, str) or not (part.get("url") or "raw" in part):
         raise InvalidInput(f"{path} has a file whose URL is empty, or whose media type is not a string.")

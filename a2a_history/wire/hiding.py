@@ -5,7 +5,7 @@ covers old conversations too. Each function returns the very object that it was 
 """
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from a2a_history import conf
@@ -19,22 +19,6 @@ _KINDS = {
     "reasoning": Kind.REASONING,
     "tool_calls": Kind.TOOL_CALL,
     "tool_results": Kind.TOOL_RESULT,
-}
-#: ADK's parts for tools that the provider runs. No prompt replays them, so their kind is plain data.
-_PROVIDER_TOOLS = {
-    Kind.TOOL_CALL: ("executable_code", "tool_call"),
-    Kind.TOOL_RESULT: ("code_execution_result", "tool_response"),
-}
-#: Keys of metadata that hold more of each kind.
-_METADATA = {
-    Kind.REASONING: kinds.OPAQUE_KEYS,
-    Kind.TOOL_CALL: ("adk_actions", "adk_grounding_metadata"),
-    Kind.TOOL_RESULT: ("adk_actions", "adk_grounding_metadata"),
-}
-#: The same, among the fields that an import kept under the key "openai".
-_IMPORTED = {
-    Kind.INSTRUCTIONS: ("system", "instructions"),
-    Kind.REASONING: ("reasoning", "reasoning_content", "reasoning_details", "thinking", "thinking_blocks"),
 }
 
 
@@ -99,16 +83,11 @@ class Hiding:
 
     def metadata(self, metadata: Json) -> Json:
         """The metadata of a task, update, message, artifact or part, without what is hidden."""
-        shown = without(metadata, self._keys(_METADATA))
-        if isinstance(imported := shown.get("openai"), dict):
-            shown["openai"] = without(imported, self._keys(_IMPORTED))
+        shown = kinds.metadata_without(metadata, self.kinds)
         return metadata if shown == metadata else shown
 
     def _is_hidden(self, part: Json) -> bool:
-        if "metadata" not in part:
-            return False
-        kind = Kind.TOOL_RESULT if part["metadata"].get(kinds.ATTACHED) else kinds.kind_of(part)
-        return kind in self.kinds or (kind == Kind.DATA and kinds.type_of(part) in self._keys(_PROVIDER_TOOLS))
+        return "metadata" in part and kinds.is_among(part, self.kinds)
 
     def _with_status(self, holder: Json) -> Json:
         status = holder["status"]
@@ -120,9 +99,6 @@ class Hiding:
         if "metadata" not in holder or (shown := self.metadata(holder["metadata"])) is holder["metadata"]:
             return holder
         return holder | {"metadata": shown} if shown else without(holder, ["metadata"])
-
-    def _keys(self, table: Mapping[Kind, Sequence[str]]) -> list[str]:
-        return [key for kind in self.kinds for key in table.get(kind, ())]
 
 
 class HiddenStream:

@@ -4,8 +4,10 @@ The marks are those of Google's ADK, which other frameworks follow, so its parts
 all read by the same rules.
 """
 
+from collections.abc import Collection
 from enum import StrEnum
 
+from a2a_history.wire.objects import without
 from a2a_history.wire.values import Json
 
 #: The metadata key that marks a data part as a system prompt. As text, it would pass for the agent's words.
@@ -24,6 +26,10 @@ OPAQUE_KEYS = (OPAQUE, "adk_thought_signature")
 ATTACHED = "a2a_history/attached"
 #: The metadata key that marks a message's calls as part of one model response with the entry before it.
 CONTINUES = "a2a_history/continues"
+#: The metadata key under which an import keeps the fields that have no other place.
+IMPORTED = "openai"
+#: The `type` of a data part that stands for a file which an imported conversation names and does not hold.
+MISSING_FILE = "missing_file"
 
 THOUGHT_KEYS = (THOUGHT, "kagent_thought")
 TYPE_KEYS = (TYPE, "kagent_type", "type")
@@ -41,6 +47,23 @@ class Kind(StrEnum):
 
 #: What is said to the reader, as opposed to how the agent came to say it.
 ANSWER = frozenset({Kind.TEXT, Kind.DATA, Kind.FILE})
+
+#: The types of ADK's parts for tools that the provider runs. No prompt replays them, so their kind is plain data.
+PROVIDER_TOOLS = {
+    **dict.fromkeys(["executable_code", "tool_call"], Kind.TOOL_CALL),
+    **dict.fromkeys(["code_execution_result", "tool_response"], Kind.TOOL_RESULT),
+}
+#: Keys of metadata that hold more of these kinds.
+HOLDS_MORE = {
+    **dict.fromkeys(OPAQUE_KEYS, (Kind.REASONING,)),
+    **dict.fromkeys(["adk_actions", "adk_grounding_metadata"], (Kind.TOOL_CALL, Kind.TOOL_RESULT)),
+}
+#: The same, among the fields under `IMPORTED`.
+IMPORTED_FIELDS = {
+    **dict.fromkeys(["system", "instructions"], Kind.INSTRUCTIONS),
+    **dict.fromkeys(["reasoning", "reasoning_content", "reasoning_details"], Kind.REASONING),
+    **dict.fromkeys(["thinking", "thinking_blocks"], Kind.REASONING),
+}
 
 
 def kind_of(part: Json, holder: Json | None = None) -> Kind:
@@ -74,3 +97,18 @@ def type_of(part: Json) -> object:
 def is_marked_progress(content: Json) -> bool:
     """Whether the agent itself called this message progress."""
     return content.get("role") == "ROLE_AGENT" and bool(content.get("metadata", {}).get(PROGRESS))
+
+
+def is_among(part: Json, chosen: Collection[Kind]) -> bool:
+    """Whether an agent's part is of one of these kinds, or belongs with one as a result's file does."""
+    kind = Kind.TOOL_RESULT if part.get("metadata", {}).get(ATTACHED) else kind_of(part)
+    types = [name for name, its in PROVIDER_TOOLS.items() if its in chosen]
+    return kind in chosen or (kind == Kind.DATA and type_of(part) in types)
+
+
+def metadata_without(metadata: Json, chosen: Collection[Kind]) -> Json:
+    """A copy of any metadata without what holds more of these kinds."""
+    rest = without(metadata, [key for key, held in HOLDS_MORE.items() if any(kind in chosen for kind in held)])
+    if isinstance(imported := rest.get(IMPORTED), dict):
+        rest[IMPORTED] = without(imported, [key for key, kind in IMPORTED_FIELDS.items() if kind in chosen])
+    return rest

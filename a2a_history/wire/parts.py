@@ -16,6 +16,8 @@ NOTICE = "a2a_history/notice"
 REPLACES = "a2a_history/replaces"
 #: The metadata key by which a sent message asks for another reply than the one with this `seq`.
 REGENERATES = "a2a_history/regenerates"
+#: The metadata key for the id of the request that brought a message, in a protocol that has one.
+RUN = "a2a_history/run"
 
 
 def text_of(content: Json) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 from a2a_history.wire.values import Json, clean_text
 
 #: Metadata keys of a chunk's text part: the code of the half that its last or its first U+FFFD stands for.
-_ENDS_WITH, _STARTS_WITH = "a2a_history/high_surrogate", "a2a_history/low_surrogate"
+ENDS_WITH, STARTS_WITH = "a2a_history/high_surrogate", "a2a_history/low_surrogate"
 _HIGH, _LOW = range(0xD800, 0xDC00), range(0xDC00, 0xE000)
 
 
@@ -46,19 +46,19 @@ def note_halves(update: Json, sent_parts: Any) -> None:
     """Mark a parsed chunk whose other half comes in another call, and so cannot be waited for."""
     parts = update["artifact"]["parts"]
     if parts and update.get("append") and starts_with_half(first := text_of(sent_parts[0])):
-        parts[0].setdefault("metadata", {})[_STARTS_WITH] = ord(first[0])
+        parts[0].setdefault("metadata", {})[STARTS_WITH] = ord(first[0])
     if parts and not update.get("lastChunk") and (half := split(text_of(sent_parts[-1]))[1]):
-        parts[-1].setdefault("metadata", {})[_ENDS_WITH] = ord(half)
+        parts[-1].setdefault("metadata", {})[ENDS_WITH] = ord(half)
 
 
 def join_across_chunks(earlier: Json, later: Json) -> tuple[Json, Json]:
     """The last part of a stored chunk and the first of the next, with the character whose halves they noted."""
-    high, low = earlier.get("metadata", {}).get(_ENDS_WITH), later.get("metadata", {}).get(_STARTS_WITH)
+    high, low = earlier.get("metadata", {}).get(ENDS_WITH), later.get("metadata", {}).get(STARTS_WITH)
     are_halves = type(high) is type(low) is int and high in _HIGH and low in _LOW
     if not (are_halves and text_of(earlier).endswith("\ufffd") and text_of(later).startswith("\ufffd")):
         return earlier, later
     whole = clean_text(chr(high) + chr(low))
-    return _with(earlier, earlier["text"][:-1] + whole, _ENDS_WITH), _with(later, later["text"][1:], _STARTS_WITH)
+    return _with(earlier, earlier["text"][:-1] + whole, ENDS_WITH), _with(later, later["text"][1:], STARTS_WITH)
 
 
 def _with(part: Json, text: str, without: str) -> Json:

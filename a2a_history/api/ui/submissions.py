@@ -19,11 +19,8 @@ from a2a_history.errors import InvalidInput, TaskFinished
 from a2a_history.models import Context, Message
 from a2a_history.wire import approvals, data_urls, identity, parse
 from a2a_history.wire.parse import Fields
-from a2a_history.wire.parts import REGENERATES, REPLACES
+from a2a_history.wire.parts import REGENERATES, REPLACES, RUN
 from a2a_history.wire.values import Json, digest
-
-#: The metadata key for the id of the request that brought a message, in a protocol that has one.
-RUN = "a2a_history/run"
 
 _DOWNLOAD = re.compile(r"/files/([0-9a-f]{64})/\Z")
 

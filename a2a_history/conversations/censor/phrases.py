@@ -13,21 +13,13 @@ from typing import Any
 from a2a_history.conversations.censor import folding
 from a2a_history.conversations.censor.fingerprints import find, is_known_part
 from a2a_history.conversations.censor.folding import Span
-from a2a_history.wire import approvals, file_types, kinds
-from a2a_history.wire.parts import NOTICE, REDACTED, without_opaque
+from a2a_history.wire import file_types, structure
+from a2a_history.wire.parts import REDACTED, without_opaque
+from a2a_history.wire.structure import Calls, Shape
 from a2a_history.wire.values import Json
 
 MASK = "[redacted]"
 
-#: These say what kind a part is. Masking one could turn hidden reasoning or a tool's result into the answer.
-_PROTECTED_METADATA = (
-    (REDACTED, "phrase"),
-    (REDACTED, "whole"),
-    *((key, True) for key in (NOTICE, kinds.INSTRUCTIONS, kinds.PROGRESS, *kinds.THOUGHT_KEYS)),
-    *((key, True) for key in (kinds.ATTACHED, kinds.CONTINUES, kinds.ERROR)),
-    *((approvals.APPROVAL, name) for name in (approvals.REQUEST, approvals.ANSWER)),
-    *((key, name) for key in kinds.TYPE_KEYS for name in (kinds.CALL, kinds.RESULT)),
-)
 _MASKS = re.compile(re.escape(MASK))
 _DATA_URL = re.compile(r"data:([^,]{0,200});base64,([A-Za-z0-9+/]+)=*")
 _BOMS = {
@@ -40,34 +32,29 @@ _BOMS = {
 _SHORTEST_IN_BINARY = 5
 
 
-def censor(content: Json, fingerprints: list[Json], files: dict[str, bytes] | None = None) -> Json:
+def censor(content: Json, fingerprints: list[Json], files: dict[str, bytes], calls: Calls) -> Json:
     """A message or artifact without these phrases, marked if it held any. Otherwise the very same object.
 
     Those of its files whose bytes are in `files`, by hash, are searched too, and censored ones are added there.
     """
-    if not fingerprints:
-        return content
-    words = {key: content[key] for key in ("metadata", "name", "description", "extensions") if key in content}
-    censored = content | {key: censor_value(value, fingerprints) for key, value in words.items()}
-    parts = [_censor_part(part, fingerprints, {} if files is None else files) for part in content["parts"]]
+    censored: Json = censor_value(content, fingerprints, structure.CONTENT)
+    shapes = (structure.of_part(part, content, calls) for part in content["parts"])
+    parts = [_censor_part(*pair, fingerprints, files) for pair in zip(content["parts"], shapes, strict=True)]
     texts = iter(_censor_pieces([part["text"] for part in parts if "text" in part], fingerprints))
-    censored["parts"] = [part | {"text": next(texts)} if "text" in part else part for part in parts]
+    censored = censored | {"parts": [part | {"text": next(texts)} if "text" in part else part for part in parts]}
     if censored == content:
         return content
     return without_opaque(censored) | {"metadata": censored.get("metadata", {}) | {REDACTED: "phrase"}}
 
 
-def censor_value(value: Any, fingerprints: list[Json]) -> Any:
-    """Any JSON value without these phrases in its strings, keys and numbers."""
-    if not fingerprints or value is None or isinstance(value, bool):
-        return value
-    if isinstance(value, list):
-        return [censor_value(item, fingerprints) for item in value]
-    if isinstance(value, dict):
-        return _censor_object(value, fingerprints)
-    text = str(value)
-    censored = _masked(text, _spans(text, fingerprints))
-    return value if censored == text else censored
+def censor_value(value: Any, fingerprints: list[Json], shape: Shape = structure.WORDS) -> Any:
+    """Any JSON value without these phrases in the strings, keys and numbers that are words."""
+
+    def mask(item: Any) -> Any:
+        spans = _spans(str(item), fingerprints)
+        return _masked(str(item), spans) if spans else item
+
+    return structure.masked(value, shape, mask) if fingerprints else value
 
 
 def encoding_of(data: bytes) -> str | None:
@@ -79,32 +66,31 @@ def encoding_of(data: bytes) -> str | None:
         return None
 
 
-def _censor_object(value: Json, fingerprints: list[Json]) -> Json:
-    result: Json = {}
-    for key, item in value.items():
-        if (key, item) in _PROTECTED_METADATA:
-            result[key] = item
-            continue
-        name = censor_value(key, fingerprints)
-        while name != key and (name in result or name in value):  # Two keys must not become one.
-            name += "_"
-        result[name] = censor_value(item, fingerprints)
-    return result
-
-
-def _censor_part(part: Json, fingerprints: list[Json], files: dict[str, bytes]) -> Json:
+def _censor_part(part: Json, shape: Shape, fingerprints: list[Json], files: dict[str, bytes]) -> Json:
     if is_known_part(part, fingerprints):
-        return {"text": MASK}
-    part = {key: item if key in ("text", "blob") else censor_value(item, fingerprints) for key, item in part.items()}
+        return _emptied(part, shape, files)
+    censored: Json = censor_value(part, fingerprints, shape)
     data = files.get(part["blob"]["sha256"]) if "blob" in part else None
     if data is None:
-        return part
-    censored = _censor_file(data, part.get("mediaType", ""), part.get("filename", ""), fingerprints)
-    if censored is None:
+        return censored
+    rest = _censor_file(data, part.get("mediaType", ""), part.get("filename", ""), fingerprints)
+    return _emptied(part, shape, files) if rest is None else censored | _blob(rest, files)
+
+
+def _emptied(part: Json, shape: Shape, files: dict[str, bytes]) -> Json:
+    """What stands for a part that goes whole. A marked one keeps its structure, and so its kind and its audience."""
+    if not structure.has_marks(part):
         return {"text": MASK}
-    sha256 = hashlib.sha256(censored).hexdigest()
-    files[sha256] = censored
-    return part | {"blob": {"sha256": sha256, "size": len(censored)}}
+    empty: Json = structure.masked(part, shape, lambda item: MASK)
+    if "blob" in part:
+        return empty | _blob(MASK.encode(), files) | {"mediaType": "text/plain"}
+    return empty | {"text": MASK} if "text" in part else empty
+
+
+def _blob(data: bytes, files: dict[str, bytes]) -> Json:
+    sha256 = hashlib.sha256(data).hexdigest()
+    files[sha256] = data
+    return {"blob": {"sha256": sha256, "size": len(data)}}
 
 
 def _censor_file(data: bytes, media_type: str, name: str, fingerprints: list[Json]) -> bytes | None:

@@ -8,6 +8,7 @@ from django.db.models import Q
 from django.views.decorators.debug import sensitive_variables
 
 from a2a_history.conversations.censor import fingerprints, folding, phrases
+from a2a_history.conversations.censor.call_names import CallNames
 from a2a_history.conversations.moderation import audit, staff_actions
 from a2a_history.conversations.moderation.audit import Action
 from a2a_history.conversations.queries import reading, search
@@ -16,7 +17,7 @@ from a2a_history.conversations.storage.transactions import must_lock, write
 from a2a_history.conversations.writing import derived_data, tagging
 from a2a_history.errors import ConversationHeld, InvalidInput, NotFound
 from a2a_history.models import Context, Feedback, FileBlock, Flag, Message, Task
-from a2a_history.wire import graphemes, identity, states
+from a2a_history.wire import graphemes, identity, states, structure
 from a2a_history.wire.kinds import OPAQUE_KEYS
 from a2a_history.wire.parts import REDACTED, without_opaque
 from a2a_history.wire.values import Json, clean_text
@@ -184,13 +185,10 @@ class _Redaction:
 
     def _censor_tasks(self) -> None:
         for task in self.context.tasks.iterator(_BATCH):
-            values = {"metadata": phrases.censor_value(task.metadata, self.marks)}
+            values = {"metadata": phrases.censor_value(task.metadata, self.marks, structure.METADATA)}
             if task.state not in states.TERMINAL:
                 values["redactions"] = task.redactions + self.marks
-                if task.handover:
-                    values["handover"] = task.handover | {
-                        "params": phrases.censor_value(task.handover["params"], self.marks)
-                    }
+                values["handover"] = phrases.censor_value(task.handover, self.marks, structure.HANDOVER)
                 # So that the same reply, given a second way and censored, is still known for an echo.
                 values["replies"] = [[kind, self._replies.get(said, said)] for kind, said in task.replies]
             if any(getattr(task, name) != value for name, value in values.items()):
@@ -212,9 +210,14 @@ def _fingerprints_of(phrase: str) -> list[Json]:
 
 def _censored(context: Context, marks: list[Json]) -> Iterator[tuple[Message, Json, dict[str, bytes]]]:
     """Each message, what it holds without the phrases, and the bytes of its files before and after."""
+    names, unfinished = (
+        CallNames(context),
+        set(context.tasks.exclude(state__in=states.TERMINAL).values_list("pk", flat=True)),
+    )
     for row in reading.walk(context.messages.defer("search_text")):
         contents = {sha256: b"".join(files.read(row, sha256)) for sha256 in _hashes(row.payload)}
-        yield row, phrases.censor(row.payload, marks, contents), contents
+        calls = structure.Calls(names, may_run=row.task_id in unfinished)
+        yield row, phrases.censor(row.payload, marks, contents, calls), contents
 
 
 def _copies(row: Message) -> list[Message]:

@@ -11,7 +11,7 @@ from a2a_history.conversations.transfer.chat_writer import ChatWriter
 from a2a_history.conversations.transfer.jsonfiles import Value
 from a2a_history.conversations.transfer.reports import ImportReport
 from a2a_history.models import Context, Message
-from a2a_history.wire.formats import content
+from a2a_history.wire import kinds
 from a2a_history.wire.formats.chats import Chat, Files
 from a2a_history.wire.kinds import Kind, kind_of
 from a2a_history.wire.values import Json
@@ -65,7 +65,7 @@ class ChatReader:
         self._report.bad_times += chat.bad_times
         for part in (part for node in chat.nodes for part in node.message["parts"] if kind_of(part) == Kind.DATA):
             data = part["data"] if isinstance(part["data"], dict) else {}
-            if (kind := data.get("type") or data.get("content_type")) == content.MISSING_FILE:
+            if (kind := data.get("type") or data.get("content_type")) == kinds.MISSING_FILE:
                 self._report.missing_files += 1
             else:
                 self._report.unknown_parts[f"{kind!r:.40}" if isinstance(kind, str) else "without a type"] += 1

@@ -1,10 +1,11 @@
 """The rules that hold for messages and artifacts alike."""
 
 from a2a_history.conversations.censor import phrases
+from a2a_history.conversations.censor.call_names import CallNames
 from a2a_history.conversations.writing.changes import Changes
 from a2a_history.errors import ConversationLocked
 from a2a_history.models import Context, Task
-from a2a_history.wire import identity, parts
+from a2a_history.wire import identity, parts, structure
 from a2a_history.wire.values import Json
 
 REPLIES_KEPT = 16
@@ -23,8 +24,10 @@ def is_echo(task: Task, content: Json, kind: str, *, is_final: bool = False) -> 
 
 def censored(changes: Changes, content: Json) -> Json:
     """Mask what was redacted while the task ran. The agent may repeat it, even in its encrypted reasoning."""
-    marks = changes.task and changes.task.redactions
-    return phrases.censor(parts.without_opaque(content), marks, changes.files) if marks else content
+    if not (marks := changes.task and changes.task.redactions):
+        return content
+    calls = structure.Calls(CallNames(changes.context, changes.new_rows), may_run=True)
+    return phrases.censor(parts.without_opaque(content), marks, changes.files, calls)
 
 
 def refuse_if_locked(context: Context) -> None:

@@ -10,7 +10,7 @@ from a2a_history.conversations.writing import progress, rules, tombstones
 from a2a_history.conversations.writing.artifacts import ArtifactWriter
 from a2a_history.conversations.writing.changes import OF_THE_TURN, Changes
 from a2a_history.models import Context, Message, Task
-from a2a_history.wire import identity, kinds, parts, states, times
+from a2a_history.wire import identity, kinds, parts, states, structure, times
 from a2a_history.wire.values import Json, digest
 
 _NO_REPLY = "The agent stopped before it gave a reply."
@@ -114,7 +114,7 @@ class Writer:
         has_messages = len(earlier) == rules.REPLIES_KEPT or any(way == Message.Kind.MESSAGE for way, _ in earlier)
         if state in states.STOPPED and (has_messages or (earlier and row)):  # A reply given one way needs no look.
             progress.settle(self.changes, state, row)
-        metadata = phrases.censor_value(metadata, task.redactions)
+        metadata = phrases.censor_value(metadata, task.redactions, structure.METADATA)
         merged = task.metadata | metadata
         seq = row.seq if row else None
         is_same = (state, seq, at or task.status_at) == (task.state, task.status_seq, task.status_at)

@@ -12,8 +12,6 @@ from a2a_history.wire.objects import present
 from a2a_history.wire.values import Json, clean, digest, loads
 
 USER, AGENT = "ROLE_USER", "ROLE_AGENT"
-#: The `type` of a data part that stands for a file which the source names and does not hold.
-MISSING_FILE = "missing_file"
 
 _DATA_URL = re.compile(r"data:([^;,]*)(?:;[^;,]*)*;base64,(.*)", re.DOTALL)
 
@@ -93,7 +91,7 @@ def extracted_text(value: str, name: Any) -> Json:
 
 def missing_file(name: Any, media_type: Any = None) -> Json:
     """What stands for a file that only its source's servers have."""
-    return {"data": {"type": MISSING_FILE} | _file_names(name, media_type)}
+    return {"data": {"type": kinds.MISSING_FILE} | _file_names(name, media_type)}
 
 
 def marked(part: Json, key: str, value: Any) -> Json:
@@ -137,7 +135,7 @@ def is_file(part: Json) -> bool:
 
 def is_missing_file(part: Json) -> bool:
     """Whether a part only stands for a file."""
-    return isinstance(part.get("data"), dict) and part["data"].get("type") == MISSING_FILE
+    return isinstance(part.get("data"), dict) and part["data"].get("type") == kinds.MISSING_FILE
 
 
 def _file_names(name: Any, media_type: Any) -> Json:
