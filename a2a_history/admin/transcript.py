@@ -9,11 +9,11 @@ from typing import Any, Literal
 
 from django.utils.translation import gettext
 
-from a2a_history.conversations.censor.phrases import MASK
 from a2a_history.conversations.queries import authorship, paths, reading, search
 from a2a_history.conversations.usage import totals
 from a2a_history.models import Compaction, Context, Flag, Message, Task
 from a2a_history.wire import graphemes
+from a2a_history.wire.damage import MASK
 from a2a_history.wire.kinds import ERROR, Kind, kind_of
 from a2a_history.wire.parts import readable
 from a2a_history.wire.values import Json

@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from a2a_history.conf import MAX_ID_LENGTH
 from a2a_history.models.bakery import Bakeable, random_text
-from a2a_history.wire import times
+from a2a_history.wire import structure, times
 from a2a_history.wire.values import as_text, clean_text, dumps
 
 if TYPE_CHECKING:
@@ -79,6 +79,18 @@ class PayloadField(Bakeable, _Field):
     def baked_value(self) -> Any:
         # Of the public models' payloads, only a message's has neither a default nor null.
         return None if self.null else {"parts": [{"text": random_text()}]}
+
+
+class ContentField(PayloadField):
+    """A message or artifact. Mending it here spares every reader, and needs no migration of a very large table."""
+
+    def from_db_value(self, value: str | None, *args: Any) -> Any:
+        content = super().from_db_value(value)
+        return structure.mended(content) if content and "metadata" in content else content
+
+    def deconstruct(self) -> Any:
+        name, _, args, kwargs = super().deconstruct()
+        return name, f"{__name__}.PayloadField", args, kwargs
 
 
 class InstantField(Bakeable, _DateTime):

@@ -7,7 +7,7 @@ from django.utils.translation import gettext_lazy as _
 from a2a_history.models.base import PrimaryQuerySet
 from a2a_history.models.branch import OnBranch
 from a2a_history.models.context import Context
-from a2a_history.models.fields import ExactField, InstantField, PayloadField, StringField
+from a2a_history.models.fields import ContentField, ExactField, InstantField, StringField
 from a2a_history.models.task import Task
 from a2a_history.wire import times
 from a2a_history.wire.parts import NOTICE, text_of
@@ -76,7 +76,7 @@ class Message(OnBranch):
     #: Of the content as it first arrived. Redaction leaves it, so that a repeat is still known for one.
     digest = models.CharField(max_length=32)
     #: A2A 1.0 JSON without `contextId` and `taskId`. A part's `raw` is replaced by `blob`: `{"sha256", "size"}`.
-    payload = PayloadField()
+    payload = ContentField()
     search_text = StringField(blank=True, default="")
 
     #: While this is set, the artifact's later chunks are the task's events after `version`.

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from a2a_history import conf
 from a2a_history.wire import kinds
+from a2a_history.wire.damage import MASK
 from a2a_history.wire.kinds import Kind
 from a2a_history.wire.objects import without
 from a2a_history.wire.values import Json
@@ -46,7 +47,7 @@ class Hiding:
         """False if a message or artifact with this JSON text is sure to be shown whole."""
         if self.hides_steps:
             return '"metadata"' in stored
-        return bool(self.kinds) and (kinds.INSTRUCTIONS in stored or '"openai"' in stored)
+        return bool(self.kinds) and any(mark in stored for mark in (kinds.INSTRUCTIONS, '"openai"', MASK))
 
     def content(self, content: Json) -> Json | None:
         """A message or artifact without its hidden parts, or `None` if it has no others."""

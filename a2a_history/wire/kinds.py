@@ -7,7 +7,7 @@ all read by the same rules.
 from collections.abc import Collection
 from enum import StrEnum
 
-from a2a_history.wire.objects import without
+from a2a_history.wire import damage
 from a2a_history.wire.values import Json
 
 #: The metadata key that marks a data part as a system prompt. As text, it would pass for the agent's words.
@@ -100,15 +100,27 @@ def is_marked_progress(content: Json) -> bool:
 
 
 def is_among(part: Json, chosen: Collection[Kind]) -> bool:
-    """Whether an agent's part is of one of these kinds, or belongs with one as a result's file does."""
-    kind = Kind.TOOL_RESULT if part.get("metadata", {}).get(ATTACHED) else kind_of(part)
-    types = [name for name, its in PROVIDER_TOOLS.items() if its in chosen]
-    return kind in chosen or (kind == Kind.DATA and type_of(part) in types)
+    """Whether an agent's part is of one of these kinds, or belongs with one as a result's file does.
+
+    Like `metadata_without`, it takes a masked key or marker for any that it may have been.
+    """
+    metadata = part.get("metadata", {})
+    kind = Kind.TOOL_RESULT if metadata.get(ATTACHED) else kind_of(part)
+    types = [name for name, its in PROVIDER_TOOLS.items() if its in chosen and kind == Kind.DATA]
+    # Release 0.2 spared a thought's mark if its value was `true`, but not if it was that string.
+    is_thought = Kind.REASONING in chosen and damage.may_hold(metadata, THOUGHT_KEYS, ["true"])
+    return kind in chosen or is_thought or damage.may_hold(metadata, TYPE_KEYS, types)
 
 
 def metadata_without(metadata: Json, chosen: Collection[Kind]) -> Json:
     """A copy of any metadata without what holds more of these kinds."""
-    rest = without(metadata, [key for key, held in HOLDS_MORE.items() if any(kind in chosen for kind in held)])
-    if isinstance(imported := rest.get(IMPORTED), dict):
-        rest[IMPORTED] = without(imported, [key for key, kind in IMPORTED_FIELDS.items() if kind in chosen])
-    return rest
+    keys = [key for key, held in HOLDS_MORE.items() if any(kind in chosen for kind in held)]
+    fields = [key for key, kind in IMPORTED_FIELDS.items() if kind in chosen]
+    return {
+        key: _without(value, fields) if isinstance(value, dict) and damage.may_be(key, [IMPORTED]) else value
+        for key, value in _without(metadata, keys).items()
+    }
+
+
+def _without(value: Json, names: list[str]) -> Json:
+    return {key: item for key, item in value.items() if not damage.may_be(key, names)}

@@ -13,18 +13,25 @@ from dataclasses import dataclass
 from types import EllipsisType
 from typing import Any, TypeAlias
 
-from a2a_history.wire import approvals, kinds, parts, surrogates
+from a2a_history.wire import approvals, damage, kinds, parts, surrogates
 from a2a_history.wire.kinds import Kind
 from a2a_history.wire.values import Json
 
 #: A test of whether a value is structure, or an object's shapes by key. The key `...` stands for all other keys.
 Shape: TypeAlias = Callable[[Any], bool] | Mapping[str | EllipsisType, "Shape"]
+Fields = Mapping[str | EllipsisType, Shape]
 #: Takes a string or a number, and gives it back with or without some of its words.
 Mask = Callable[[Any], Any]
 
 WORDS: Shape = {}
 
 _MEDIA_TYPE = re.compile(r"([^;]+)(?:; ?charset=([\w-]+))?", re.ASCII)
+#: The keys that `mended` gives back, in the order in which they are written, with the types of their values.
+_MENDED = dict.fromkeys(["code", "id", "name", "role", "text"], str) | {
+    "args": dict,
+    "response": dict,
+    "approved": bool,
+}
 
 
 def _always(value: Any) -> bool:
@@ -50,10 +57,10 @@ def _is_media_type(value: Any) -> bool:
 
 
 _FLAG = _one_of(True, False)
-_FILE: Mapping[str | EllipsisType, Shape] = {"url": WORDS, "filename": WORDS, "mediaType": _is_media_type}
+_FILE: Fields = {"url": WORDS, "filename": WORDS, "mediaType": _is_media_type}
 
 #: That of a task, an update, a message, an artifact or a part.
-METADATA: Mapping[str | EllipsisType, Shape] = {
+METADATA: Fields = {
     **dict.fromkeys([kinds.INSTRUCTIONS, kinds.PROGRESS, kinds.ERROR, kinds.ATTACHED, kinds.CONTINUES], _FLAG),
     **dict.fromkeys([*kinds.THOUGHT_KEYS, parts.NOTICE, "adk_is_long_running"], _FLAG),
     **dict.fromkeys(kinds.TYPE_KEYS, _one_of(kinds.CALL, kinds.RESULT, *kinds.PROVIDER_TOOLS)),
@@ -116,18 +123,36 @@ def names_in(content: Json) -> set[str]:
     return names.union(*approvals.requests_in(content))
 
 
-def _of_data(part: Json, holder: Json, calls: Calls) -> Shape:
+def mended(content: Json) -> Json:
+    """A message or artifact with the keys back that release 0.2 masked in its calls, results and approvals."""
+    if parts.redaction_of(content) != "phrase":
+        return content
+    return content | {"parts": [_mended_part(part, content) for part in content["parts"]]}
+
+
+def _mended_part(part: Json, holder: Json) -> Json:
+    if not (isinstance(part.get("data"), dict) and "metadata" in part):
+        return part
+    shape = _of_data(part, holder, Calls())
+    data = damage.with_keys(part["data"], {key: kind for key, kind in _MENDED.items() if key in shape})
+    response = data.get("response")
+    # A key that is all mask may as well have been the tool's own.
+    if "response" in shape and isinstance(response, dict) and len(response) == 1 and damage.MASK not in response:
+        data["response"] = damage.with_keys(response, {"result": object})
+    return part | {"data": data}
+
+
+def _of_data(part: Json, holder: Json, calls: Calls) -> Fields:
     is_users, data = holder.get("role") == "ROLE_USER", part["data"]
 
     def is_name(value: Any) -> bool:
         return isinstance(value, str | int | float) and (not is_users or str(value) in calls.known)
 
-    pair: Mapping[str | EllipsisType, Shape] = {"id": is_name, "name": is_name}
+    pair: Fields = {"id": is_name, "name": is_name}
     # An approval may be marked on a part of any kind, and is read whatever that is.
-    if part.get("metadata", {}).get(approvals.APPROVAL) in (approvals.REQUEST, approvals.ANSWER):
-        approval = {**pair, "approved": _FLAG, "reason": WORDS}
-    else:
-        approval = {}
+    answer: Fields = {"id": is_name, "approved": _FLAG, "reason": WORDS}
+    mark = part.get("metadata", {}).get(approvals.APPROVAL)
+    approval = pair if mark == approvals.REQUEST else answer if mark == approvals.ANSWER else {}
     match kinds.kind_of(part, holder):
         case Kind.TOOL_CALL:
             given = data["args"] if calls.may_run and isinstance(data.get("args"), dict) else ()
@@ -139,7 +164,7 @@ def _of_data(part: Json, holder: Json, calls: Calls) -> Shape:
             return {**approval, **_FILE, "role": _one_of("system", "developer"), "text": WORDS, "data": WORDS}
         case _ if not is_users and kinds.type_of(part) in list(kinds.PROVIDER_TOOLS):
             fields = ("code", "language", "outcome", "output", "args", "response", "toolType")
-            return {**approval, "id": is_name, **dict.fromkeys(fields, WORDS)}
+            return {**approval, **dict.fromkeys(fields, WORDS), "id": is_name}
         case _ if data.get("type") == kinds.MISSING_FILE:
             return {**approval, **_FILE, "type": _always}
     return approval

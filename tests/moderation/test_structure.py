@@ -40,6 +40,7 @@ def every_kind():
         {"data": {"role": "system", "text": f"instructions {tracer(6)}"}, "metadata": {kinds.INSTRUCTIONS: True}},
         {"text": f"thought {tracer(7)}", "metadata": {"kagent_thought": "true"}},
         {"text": "Plain text", "metadata": {"adk_thought": 0}},
+        {"data": {"§": tracer(13)}, "metadata": {"note": "note"}},
         {"data": {"id": "k1", "name": "kagent", "args": {"a": tracer(8)}}, "metadata": {"type": "function_call"}},
         {"data": {"type": "missing_file", "filename": "type.png", "mediaType": "image/png"}},
         *(

@@ -14,11 +14,10 @@ from a2a_history.conversations.censor import folding
 from a2a_history.conversations.censor.fingerprints import find, is_known_part
 from a2a_history.conversations.censor.folding import Span
 from a2a_history.wire import file_types, structure
+from a2a_history.wire.damage import MASK
 from a2a_history.wire.parts import REDACTED, without_opaque
 from a2a_history.wire.structure import Calls, Shape
 from a2a_history.wire.values import Json
-
-MASK = "[redacted]"
 
 _MASKS = re.compile(re.escape(MASK))
 _DATA_URL = re.compile(r"data:([^,]{0,200});base64,([A-Za-z0-9+/]+)=*")

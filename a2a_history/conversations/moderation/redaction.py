@@ -18,6 +18,7 @@ from a2a_history.conversations.writing import derived_data, tagging
 from a2a_history.errors import ConversationHeld, InvalidInput, NotFound
 from a2a_history.models import Context, Feedback, FileBlock, Flag, Message, Task
 from a2a_history.wire import graphemes, identity, states, structure
+from a2a_history.wire.damage import MASK
 from a2a_history.wire.kinds import OPAQUE_KEYS
 from a2a_history.wire.parts import REDACTED, without_opaque
 from a2a_history.wire.values import Json, clean_text
@@ -104,11 +105,11 @@ def redact_message(message: Message, *, by: Any = None, reason: str = "") -> Non
         if row is None:
             raise NotFound("There is no such message.")
         for copy in _copies(row):
-            if not (copy.is_redacted and copy.text == phrases.MASK):
+            if not (copy.is_redacted and copy.text == MASK):
                 texts = [copy.text, *(part["text"] for part in copy.parts if "text" in part)]
                 redaction.marks += [*fingerprints.of_quotations(texts), *map(fingerprints.of_part, copy.parts)]
             ids = {key: copy.payload[key] for key in ("messageId", "artifactId", "role") if key in copy.payload}
-            redaction.rewrite(copy, ids | {"parts": [{"text": phrases.MASK}], "metadata": {REDACTED: "whole"}}, {})
+            redaction.rewrite(copy, ids | {"parts": [{"text": MASK}], "metadata": {REDACTED: "whole"}}, {})
         # There is no telling which of a reason's words came from the message.
         Flag.objects.filter(message__in=redaction.rewritten).update(reason="")
         Feedback.objects.filter(message__in=redaction.rewritten).update(comment="")
