@@ -1,7 +1,6 @@
 """Actions on conversations. A conversation's own page posts to the same ones, with a selection of one."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -21,8 +20,7 @@ from a2a_history.conversations import transfer
 from a2a_history.conversations.moderation import audit, staff_actions
 from a2a_history.conversations.moderation.audit import Action
 from a2a_history.conversations.queries import authorship
-from a2a_history.conversations.storage.paging import batches, lock_page
-from a2a_history.conversations.storage.transactions import write
+from a2a_history.conversations.storage.paging import batches
 from a2a_history.errors import InvalidInput
 from a2a_history.models import Context
 
@@ -94,15 +92,12 @@ def delete_selected(model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: 
     if isinstance(keys, HttpResponse):
         return keys
 
-    def destroy(pks: list[int]) -> int:
-        from a2a_history.conversations.retention import deletion  # Late, since Django loads the admin at start-up.
+    def log(row: Context) -> None:
+        audit.log(Action.DELETE, row, by=request.user, reason=posted_reason(request), messages=row.message_count)
 
-        for row in lock_page(free, pks):
-            audit.log(Action.DELETE, row, by=request.user, reason=posted_reason(request), messages=row.message_count)
-        return deletion.destroy_all(free.filter(pk__in=pks))
+    from a2a_history.conversations.retention import deletion  # Late, since Django loads the admin at start-up.
 
-    free = Context.objects.filter(is_held=False)
-    count = sum(write(partial(destroy, pks)) for pks in batches(keys, 50))
+    count = sum(deletion.destroy_all(Context.objects.filter(pk__in=pks, is_held=False), log) for pks in batches(keys))
     if count:
         done = ngettext("%(count)d conversation was deleted.", "%(count)d conversations were deleted.", count)
         model_admin.message_user(request, done % {"count": count}, messages.SUCCESS)

@@ -13,9 +13,8 @@ from a2a_history.conversations.moderation import audit, staff_actions
 from a2a_history.conversations.moderation.audit import Action
 from a2a_history.conversations.queries import reading, search
 from a2a_history.conversations.storage import files, purging
-from a2a_history.conversations.storage.transactions import must_lock, write
 from a2a_history.conversations.writing import derived_data, tagging
-from a2a_history.errors import ConversationHeld, InvalidInput, NotFound
+from a2a_history.errors import InvalidInput, NotFound
 from a2a_history.models import Context, Feedback, FileBlock, Flag, Message, Task
 from a2a_history.wire import graphemes, identity, states, structure
 from a2a_history.wire.damage import MASK
@@ -63,8 +62,8 @@ def redact_phrase(context: Context, phrase: str, *, by: Any = None, reason: str 
     marks = _fingerprints_of(phrase)
     reason = phrases.censor_value(audit.checked_reason(reason), marks)
 
-    def work() -> int:
-        redaction = _Redaction(context.pk, marks)
+    def work(locked: Context) -> int:
+        redaction = _Redaction(locked, marks)
         holders = set(FileBlock.objects.filter(message__context=context.pk).values_list("message", flat=True))
         for row, content, contents in _censored(redaction.context, marks):
             if content is not row.payload:
@@ -76,7 +75,7 @@ def redact_phrase(context: Context, phrase: str, *, by: Any = None, reason: str 
         redaction.finish(by)
         return count
 
-    count = write(work)
+    count = derived_data.take_out(context.pk, work)
     purging.purge()
     return count
 
@@ -99,8 +98,8 @@ def redact_message(message: Message, *, by: Any = None, reason: str = "") -> Non
         NotFound: The message has been deleted.
     """
 
-    def work() -> None:
-        redaction = _Redaction(message.context_id, [])
+    def work(locked: Context) -> None:
+        redaction = _Redaction(locked, [])
         row = redaction.context.messages.filter(pk=message.pk).first()
         if row is None:
             raise NotFound("There is no such message.")
@@ -116,7 +115,7 @@ def redact_message(message: Message, *, by: Any = None, reason: str = "") -> Non
         audit.log(Action.REDACT_MESSAGE, redaction.context, by=by, reason=reason, seq=row.seq)
         redaction.finish(by)
 
-    write(work)
+    derived_data.take_out(message.context_id, work)
     purging.purge()
 
 
@@ -137,15 +136,11 @@ def preview(context: Context, phrase: str) -> RedactionPreview:
 class _Redaction:
     """Locks a conversation, takes its rewritten messages, and then clears all that was derived from them."""
 
-    def __init__(self, context_pk: int, marks: list[Json]) -> None:
-        self.context = must_lock(context_pk)
-        if self.context.is_held:
-            raise ConversationHeld("This conversation is under legal hold, so nothing in it can be redacted.")
-        self.marks = marks
+    def __init__(self, context: Context, marks: list[Json]) -> None:
+        self.context, self.marks = context, marks
         #: Whether each is an echo, by primary key.
         self.rewritten: dict[int, bool] = {}
         self._replies: dict[str, str] = {}
-        derived_data.empty_event_log(self.context)
 
     def rewrite(self, row: Message, content: Json, contents: dict[str, bytes]) -> None:
         self._replies[identity.of_reply(row.payload)] = identity.of_reply(content)
@@ -165,7 +160,7 @@ class _Redaction:
         context.name = phrases.censor_value(context.name, self.marks)
         self._censor_feedback()
         self._censor_tags()
-        derived_data.clear(context)
+        context.save(update_fields=["name"])
 
     def _drop_opaque_fields(self) -> None:
         """A provider's encrypted reasoning may hold the words, and would give them back to the model."""

@@ -7,7 +7,7 @@ from django.db.models import Exists, OuterRef
 from a2a_history.conversations.access.callers import is_saved
 from a2a_history.conversations.moderation import audit
 from a2a_history.conversations.moderation.audit import Action
-from a2a_history.conversations.storage.transactions import must_lock, write
+from a2a_history.conversations.storage.revisions import Effect, change
 from a2a_history.conversations.writing import owner_edits
 from a2a_history.errors import InvalidInput, NotFound
 from a2a_history.models import Context, Flag, Message
@@ -43,8 +43,7 @@ def flag(message: Message, *, reason: str = "", source: str = Flag.Source.HOST, 
     if source not in Flag.Source.values:
         raise InvalidInput(f"A flag's source is one of {', '.join(Flag.Source.values)}.")
 
-    def work() -> Flag:
-        context = must_lock(message.context_id)
+    def work(context: Context) -> Flag:
         seq = context.messages.filter(pk=message.pk).values_list("seq", flat=True).first()
         if seq is None:
             raise NotFound("There is no such message.")
@@ -63,15 +62,14 @@ def flag(message: Message, *, reason: str = "", source: str = Flag.Source.HOST, 
             row.save(update_fields=["reason"])
         return row
 
-    return write(work)
+    return change(message.context_id, Effect.UNSEEN, work)
 
 
 def resolve(flag: Flag, *, is_upheld: bool, by: Any = None, reason: str = "") -> bool:
     """Take a flag out of the queue, as acted on or dismissed. Returns false if someone already has."""
     status, action = (Flag.Status.UPHELD, Action.UPHOLD) if is_upheld else (Flag.Status.DISMISSED, Action.DISMISS)
 
-    def work() -> bool:
-        context = must_lock(flag.context_id)
+    def work(context: Context) -> bool:
         row = context.flags.filter(pk=flag.pk)
         if not row.filter(status=Flag.Status.OPEN).update(status=status, resolved_at=times.now()):
             return False
@@ -79,7 +77,7 @@ def resolve(flag: Flag, *, is_upheld: bool, by: Any = None, reason: str = "") ->
         audit.log(action, context, by=by, reason=reason, seq=seq, flag=flag.pk)
         return True
 
-    return write(work)
+    return change(flag.context_id, Effect.UNSEEN, work)
 
 
 def set_locked(context: Context, is_locked: bool, *, by: Any = None, reason: str = "") -> bool:
@@ -97,17 +95,16 @@ def set_archived(context: Context, is_archived: bool, *, by: Any = None, reason:
 
 
 def _set(context: Context, name: str, value: bool, action: Action, by: Any, reason: str) -> bool:
-    def work() -> bool:
-        row = must_lock(context.pk)
+    def work(row: Context) -> bool:
         if getattr(row, name) == value:
             return False
         if name == "is_archived":
             owner_edits.update(row, is_archived=value)
         else:
             setattr(row, name, value)
-            row.revision += name == "is_locked"  # An owner is not told of a hold, even by an ETag.
-            row.save(update_fields=[name, "revision"])
+            row.save(update_fields=[name])
         audit.log(action, row, by=by, reason=reason)
         return True
 
-    return write(work)
+    # An owner is not told of a hold, and archiving is a change of its own.
+    return change(context.pk, Effect.SEEN if name == "is_locked" else Effect.UNSEEN, work)

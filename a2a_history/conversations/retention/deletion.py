@@ -1,39 +1,37 @@
 """Taking conversations away: for their owner, for staff and for retention."""
 
-from collections.abc import Collection
+import contextlib
+from collections.abc import Callable
 from functools import partial
 
 from django.db import transaction
-from django.db.models import F, QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.conversations.moderation import staff_actions
+from a2a_history.conversations.moderation.staff_actions import HAS_OPEN_FLAGS
 from a2a_history.conversations.storage import purging, wakeups
-from a2a_history.conversations.storage.paging import lock_page, pk_pages
-from a2a_history.conversations.storage.transactions import alias, lock, write
+from a2a_history.conversations.storage.revisions import Effect, change_all
+from a2a_history.conversations.storage.transactions import alias, write
 from a2a_history.conversations.writing import derived_data, tombstones, turns
-from a2a_history.errors import ConversationHeld
+from a2a_history.errors import ConversationHeld, NotFound
 from a2a_history.models import Context, Message, PushConfig, Task
 from a2a_history.stores import context_entries
 from a2a_history.wire.states import TERMINAL
 
-#: How many conversations go in one transaction, and how many of their rows in one statement.
-_BATCH, _ROWS = 50, 500
+#: How many rows go in one statement.
+_ROWS = 500
 
 
 def delete(context: Context) -> None:
     """Delete a conversation for its owner. A held or flagged one is kept for staff, which its owner cannot tell."""
 
-    def work() -> None:
-        row = lock(pk=context.pk)
-        if row is None or row.is_hidden:
-            return
-        if row.is_held or staff_actions.has_open_flags(row):
-            _hide(row)
-        else:
-            _remove([row])
+    def work(rows: list[Context]) -> None:
+        if not change_all(visible.filter(~HAS_OPEN_FLAGS, is_held=False), Effect.REMOVES, _remove):
+            _hide(rows[0])
 
-    write(work)
+    visible = Context.objects.filter(pk=context.pk, scope__isnull=False)
+    change_all(visible, Effect.SEEN, work)
     purging.purge_if_quick()
 
 
@@ -42,44 +40,53 @@ def delete_task(caller: Caller, task_id: str) -> None:
 
     An unknown task is no error. Raises `ConversationHeld` under a legal hold or an open flag.
     """
-    task = Task.objects.filter(task_id=task_id, **caller.where).first()
+    tasks = Task.objects.filter(task_id=task_id, **caller.where)
 
-    def work() -> None:
-        row = task and turns.locked(task)
-        if row is None:
-            return
-        context = row.context
-        if context.is_held or staff_actions.has_open_flags(context):
-            raise ConversationHeld("This conversation is being kept for review, so its tasks cannot be deleted.")
-        tasks = Task.objects.filter(pk=row.pk)
-        tombstones.add_for_tasks(tasks)
-        remove_rows(Message.objects.filter(task=row), tasks)
-        close_gaps(context)
+    def work(context: Context) -> None:
+        own = tasks.filter(context=context)
+        if staff_actions.has_open_flags(context):
+            raise ConversationHeld
+        tombstones.add_for_tasks(own)
+        remove_rows(Message.objects.filter(task__in=own), own)
 
-    write(work)
+    try:
+        for context_pk in tasks.values_list("context", flat=True):
+            remove_from(context_pk, work)
+    except ConversationHeld:  # In the same words for both, since an owner is not told of a hold.
+        raise ConversationHeld("This conversation is being kept for review, so its tasks cannot be deleted.") from None
     purging.purge_if_quick()
 
 
-def destroy_all(contexts: QuerySet[Context]) -> int:
-    """Delete, in batches, the conversations that still match once they are locked. Raises at one that is held."""
+def destroy_all(contexts: QuerySet[Context], before: Callable[[Context], object] = lambda context: None) -> int:
+    """Delete, in batches, the conversations that still match once they are locked. Raises at one that is held.
 
-    def work(pks: list[int]) -> int:
-        rows = lock_page(contexts, pks)
+    `before` is called with each, in the transaction that deletes it.
+    """
+
+    def work(rows: list[Context]) -> None:
+        for row in rows:
+            before(row)
         _remove(rows)
-        return len(rows)
 
-    count = 0
     try:
-        for pks in pk_pages(contexts, _BATCH):
-            count += write(partial(work, pks))
+        return change_all(contexts, Effect.REMOVES, work)
     finally:
-        if count:
-            purging.purge_if_quick()
-    return count
+        purging.purge_if_quick()
 
 
-def _remove(contexts: Collection[Context]) -> None:
-    refuse_if_held([row.pk for row in contexts if row.is_held])
+def remove_from(context_pk: int, work: Callable[[Context], None]) -> None:
+    """Have `work` call `remove_rows` on a conversation, if it still exists. It goes too if that leaves nothing."""
+    has_none = [~Exists(model.objects.filter(context=OuterRef("pk"))) for model in (Task, Message)]
+
+    def both() -> None:
+        derived_data.take_out(context_pk, work)
+        change_all(Context.objects.filter(*has_none, pk=context_pk), Effect.REMOVES, _remove)
+
+    with contextlib.suppress(NotFound):
+        write(both)
+
+
+def _remove(contexts: list[Context]) -> None:
     pks = [row.pk for row in contexts]
     tombstones.add_for_contexts(contexts)
     remove_rows(Message.objects.filter(context__in=pks), Task.objects.filter(context__in=pks))
@@ -102,14 +109,6 @@ def _wake(tasks: QuerySet[Task]) -> None:
         transaction.on_commit(partial(wakeups.announce, pk), using=alias(), robust=True)
 
 
-def close_gaps(context: Context) -> None:
-    """After `remove_rows`, describe a conversation anew, or delete it if it is empty."""
-    if not (context.tasks.exists() or context.messages.exists()):
-        _remove([context])
-        return
-    derived_data.clear(context)
-
-
 def _hide(context: Context) -> None:
     PushConfig.objects.filter(task__in=context.tasks.all()).delete()
     for task in context.tasks.exclude(lease_until=None):
@@ -117,13 +116,5 @@ def _hide(context: Context) -> None:
     _wake(context.tasks.all())
     tombstones.add_for_contexts([context])
     context.tasks.update(scope=None, idempotency_key=None)
-    Context.objects.filter(pk=context.pk).update(scope=None, former_scope=context.scope, revision=F("revision") + 1)
+    Context.objects.filter(pk=context.pk).update(scope=None, former_scope=context.scope)
     context_entries.forget_contexts([context.pk])
-
-
-def refuse_if_held(pks: list[int]) -> None:
-    """Raise `ConversationHeld`, naming these conversations, unless there are none."""
-    if pks:
-        numbers = ", ".join(map(str, sorted(pks)[:10])) + ", …" * (len(pks) > 10)
-        which = f"Conversations {numbers} are" if len(pks) > 1 else f"Conversation {numbers} is"
-        raise ConversationHeld(f"{which} under a legal hold, which must be released first.")

@@ -3,23 +3,18 @@
 from functools import partial
 from typing import Any
 
-from django.db.models import F
-
 from a2a_history.conversations.access.callers import is_saved
 from a2a_history.conversations.moderation import audit
 from a2a_history.conversations.queries import authorship
 from a2a_history.conversations.queries.authorship import AuthorFilter
 from a2a_history.conversations.retention import deletion
 from a2a_history.conversations.storage import purging
-from a2a_history.conversations.storage.paging import pk_pages
-from a2a_history.conversations.storage.transactions import lock, write
-from a2a_history.conversations.writing import derived_data, tombstones, turns
+from a2a_history.conversations.storage.paging import batches
+from a2a_history.conversations.storage.revisions import Effect, change_all, refuse_if_held
+from a2a_history.conversations.writing import tombstones, turns
 from a2a_history.errors import InvalidInput
 from a2a_history.models import Context, Feedback, Flag, Message, PushConfig, Task
 from a2a_history.wire import states
-
-#: Few enough keys for any database's `IN`.
-_KEYS = 500
 
 
 def erase(user: Any, *, by: Any = None, reason: str = "") -> int:
@@ -43,26 +38,23 @@ def erase(user: Any, *, by: Any = None, reason: str = "") -> int:
     if not is_saved(user):
         raise InvalidInput("Only a saved user's history can be erased.")
     reason = audit.checked_reason(reason)
-    deletion.refuse_if_held([context.pk for context in authorship.contexts_of(user, is_held=True)])
+    refuse_if_held(authorship.contexts_of(user, is_held=True))
     PushConfig.objects.filter(user=user.pk).delete()  # First, so that what follows notifies them of nothing.
     try:
         count = deletion.destroy_all(Context.objects.filter(user=user.pk))
-        joined = sum(write(partial(_leave, pk, user)) for pks in pk_pages(authorship.joined_by(user)) for pk in pks)
+        joined = list(authorship.joined_by(user).values_list("pk", flat=True))
+        for pk in joined:
+            deletion.remove_from(pk, partial(_remove_turns, user))
     finally:
         purging.purge()  # Even if nothing went now, since the index may hold what they deleted themselves.
     changed = _forget_names(user) + _forget_reports(user) + _forget_feedback(user)
     if count or joined or changed or by or reason:
-        details = {"conversations": count} | ({"shared": joined} if joined else {})
+        details = {"conversations": count} | ({"shared": len(joined)} if joined else {})
         audit.log(audit.Action.ERASE, None, by=by, reason=reason, owner=user, seq=None, **details)
     return count
 
 
-def _leave(context_pk: int, user: Any) -> bool:
-    """Take a user's turns out of someone else's conversation, if it still exists."""
-    context = lock(pk=context_pk)
-    if context is None:
-        return False
-    deletion.refuse_if_held([context.pk] * context.is_held)
+def _remove_turns(user: Any, context: Context) -> None:
     share = authorship.share_of(context, user)
     own_tasks = [pk for pk, whose in share.tasks.items() if whose == AuthorFilter.MINE]
     messages = {pk for pk, whose in share.messages.items() if AuthorFilter.MINE in whose}
@@ -71,19 +63,16 @@ def _leave(context_pk: int, user: Any) -> bool:
     for pk in joint_tasks:
         if AuthorFilter.MINE in share.latest[pk]:
             _stop_turn(context.tasks.get(pk=pk))
-    derived_data.empty_event_log(context)
-    for pks in _batches(sorted(messages)):
+    for pks in batches(sorted(messages)):
         rows = Message.objects.filter(pk__in=pks)
         tombstones.add_for_messages(context, rows)
         deletion.remove_rows(rows, Task.objects.none())
-    for pks in _batches(own_tasks):
+    for pks in batches(own_tasks):
         tasks = Task.objects.filter(pk__in=pks)
         tombstones.add_for_tasks(tasks)
         deletion.remove_rows(Message.objects.filter(task__in=pks), tasks)
     for pk in joint_tasks:
-        _mend(context.tasks.get(pk=pk))
-    deletion.close_gaps(context)
-    return True
+        _keep_for_others(context.tasks.get(pk=pk))
 
 
 def _stop_turn(task: Task) -> None:
@@ -93,7 +82,7 @@ def _stop_turn(task: Task) -> None:
         tombstones.add_for_turn(task)
 
 
-def _mend(task: Task) -> None:
+def _keep_for_others(task: Task) -> None:
     """Keep a task for the others who spoke in it, without what may have come from the turns that have gone."""
     if not task.messages.filter(seq=task.status_seq or 0).exists():
         task.status_seq = None
@@ -103,15 +92,10 @@ def _mend(task: Task) -> None:
 
 
 def _forget_names(user: Any) -> int:
-    def work(pk: int) -> bool:
-        context = lock(pk=pk, named_by=user.pk)
-        if context:
-            context.name, context.named_by_id, context.revision = "", None, context.revision + 1
-            context.save(update_fields=["name", "named_by", "revision"])
-        return context is not None
+    def work(rows: list[Context]) -> None:
+        Context.objects.filter(pk__in=[row.pk for row in rows]).update(name="", named_by=None)
 
-    named = Context.objects.filter(named_by=user.pk)
-    return sum(write(partial(work, pk)) for pks in pk_pages(named) for pk in pks)
+    return change_all(Context.objects.filter(named_by=user.pk), Effect.REMOVES_ASIDE, work)
 
 
 def _forget_reports(user: Any) -> int:
@@ -121,14 +105,6 @@ def _forget_reports(user: Any) -> int:
 
 
 def _forget_feedback(user: Any) -> int:
-    def work(pk: int) -> int:
-        lock(pk=pk)
-        Context.objects.filter(pk=pk).update(revision=F("revision") + 1, timeline_revision=F("timeline_revision") + 1)
-        return given.filter(context=pk).delete()[0]
-
     given = Feedback.objects.filter(author=user.pk)
-    return sum(write(partial(work, pk)) for pk in set(given.values_list("context", flat=True)))
-
-
-def _batches(pks: list[int]) -> list[list[int]]:
-    return [pks[start : start + _KEYS] for start in range(0, len(pks), _KEYS)]
+    rated = Context.objects.filter(pk__in=given.values("context"))
+    return change_all(rated, Effect.REMOVES_ASIDE, lambda rows: given.filter(context__in=rows).delete())

@@ -6,13 +6,14 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
-from django.db.models import Exists, F, OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from a2a_history import conf, stores
 from a2a_history.conversations.moderation.staff_actions import HAS_OPEN_FLAGS
 from a2a_history.conversations.retention import deletion
 from a2a_history.conversations.storage import purging
-from a2a_history.conversations.storage.paging import lock_page, pk_pages
+from a2a_history.conversations.storage.paging import pk_pages
+from a2a_history.conversations.storage.revisions import Effect, change_all
 from a2a_history.conversations.storage.transactions import write
 from a2a_history.conversations.usage import limits
 from a2a_history.conversations.writing import leases, tombstones
@@ -88,11 +89,10 @@ def _before(now: datetime, days: float | None, *fields: str) -> Q:
 
 
 def _archive(contexts: QuerySet[Context]) -> int:
-    def work(pks: list[int]) -> int:
-        due = [row.pk for row in lock_page(contexts, pks)]
-        return Context.objects.filter(pk__in=due).update(archived_at=times.now(), revision=F("revision") + 1)
+    def work(due: list[Context]) -> None:
+        Context.objects.filter(pk__in=[row.pk for row in due]).update(archived_at=times.now())
 
-    return sum(write(partial(work, pks)) for pks in pk_pages(contexts, 200))
+    return change_all(contexts, Effect.SEEN, work, size=200)
 
 
 def _remove(rows: QuerySet[Any], dry_run: bool) -> int:

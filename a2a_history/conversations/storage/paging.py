@@ -3,10 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
-from django.db import connections
-from django.db.models import F, Model, Q, QuerySet
-
-from a2a_history.models import Context
+from django.db.models import Model, Q, QuerySet
 
 M = TypeVar("M", bound=Model)
 
@@ -43,13 +40,3 @@ def pk_pages(rows: QuerySet[Any], size: int = 500) -> Iterator[list[Any]]:
 def batches(keys: list[Any], size: int = 500) -> Iterator[list[Any]]:
     """These keys, few enough at a time for any database's `IN`."""
     return (keys[start : start + size] for start in range(0, len(keys), size))
-
-
-def lock_page(contexts: QuerySet[Context], pks: list[int]) -> list[Context]:
-    """Lock these conversations, as `transactions.lock` does one, and return those that still match."""
-    page = Context.objects.filter(pk__in=pks)
-    if connections[page.db].vendor == "sqlite":
-        page.update(revision=F("revision"))
-    list(page.select_for_update().order_by("pk").values_list("pk"))
-    # A query of its own, since one that waited for a lock does not see what its holder wrote to other tables.
-    return list(contexts.filter(pk__in=pks))

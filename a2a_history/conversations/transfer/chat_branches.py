@@ -3,6 +3,8 @@
 from collections import defaultdict
 
 from a2a_history.conversations.queries.paths import ROOT
+from a2a_history.conversations.storage import revisions
+from a2a_history.conversations.storage.revisions import Effect
 from a2a_history.conversations.transfer.batches import ImportBatch
 from a2a_history.conversations.writing import summary
 from a2a_history.models import Branch, Message
@@ -38,4 +40,5 @@ def save_as_tree(batch: ImportBatch, chat: Chat, rows: list[Message]) -> None:
     batch.flush()
     Branch.objects.bulk_create(branches)
     summary.refresh(context)
+    revisions.note(context, Effect.REWRITES)
     context.save()

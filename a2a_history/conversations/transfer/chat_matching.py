@@ -3,7 +3,8 @@
 import copy
 from collections import defaultdict
 
-from a2a_history.conversations.storage import files
+from a2a_history.conversations.storage import files, revisions
+from a2a_history.conversations.storage.revisions import Effect
 from a2a_history.conversations.transfer.batches import ImportBatch
 from a2a_history.models import Context, Message
 from a2a_history.wire import identity
@@ -75,5 +76,5 @@ def _complete_files(batch: ImportBatch, row: Message, message: Json) -> None:
         task = batch.reload_task(row)
         changes = batch.writer(task.task_id if task else None).changes
         changes.rewrite(row, files.detach(message, changes.files))
-        batch.context.timeline_revision += 1
+        revisions.note(batch.context, Effect.REWRITES)
         batch.flush()

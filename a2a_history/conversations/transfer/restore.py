@@ -6,7 +6,8 @@ from itertools import groupby
 from typing import Any
 
 from a2a_history.conversations.access.callers import Caller
-from a2a_history.conversations.storage import files
+from a2a_history.conversations.storage import files, revisions
+from a2a_history.conversations.storage.revisions import Effect
 from a2a_history.conversations.storage.transactions import lock
 from a2a_history.conversations.transfer.batches import ImportBatch
 from a2a_history.conversations.transfer.records import ContextRecord, MessageRecord, TaskRecord
@@ -153,7 +154,7 @@ class Restore:
             if (feedback := given[seq])
         ]
         if Feedback.objects.bulk_create(rows) and not batch.is_new:
-            context.revision, context.timeline_revision = context.revision + 1, context.timeline_revision + 1
+            revisions.note(context, Effect.REWRITES)
             context.save(update_fields=["revision", "timeline_revision"])
 
     def _add(self, changes: Changes, record: MessageRecord) -> Message:
@@ -201,7 +202,7 @@ def _extend(changes: Changes, row: Message, content: Json) -> None:
     """An earlier export may have caught the artifact while it was streaming."""
     if not row.is_redacted and not row.is_partial and identity.is_beginning_of(changes.content(row), content):
         changes.rewrite(row, content)
-        changes.context.timeline_revision += 1
+        revisions.note(changes.context, Effect.REWRITES)
 
 
 def _is_gap(context: Context, seq: int) -> bool:

@@ -10,6 +10,8 @@ from django.db.models import Q
 
 from a2a_history.conversations.queries import paths, reading
 from a2a_history.conversations.queries.paths import ROOT, Tree
+from a2a_history.conversations.storage import revisions
+from a2a_history.conversations.storage.revisions import Effect
 from a2a_history.conversations.writing import summary
 from a2a_history.models import Branch, Compaction, Context, Message, Task, WindowState
 
@@ -112,6 +114,7 @@ def _switch(context: Context, branch: int) -> None:
     _mark_selected(context, Tree(context.pk).path_through(branch))
     WindowState.objects.filter(context=context).update(strategy_state={})  # A strategy may keep words there.
     summary.refresh(context)
+    revisions.note(context, Effect.REWRITES)
     context.save()
 
 

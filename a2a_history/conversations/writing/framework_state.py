@@ -1,12 +1,14 @@
 """What an agent framework keeps between turns beside the transcript, such as ADK's session state."""
 
+import contextlib
 from typing import NamedTuple
 
 from django.db.models import Q
 
 from a2a_history.conversations.queries import paths
-from a2a_history.conversations.storage import transactions
-from a2a_history.models import FrameworkState, Task
+from a2a_history.conversations.storage.revisions import Effect, change
+from a2a_history.errors import NotFound
+from a2a_history.models import Context, FrameworkState, Task
 from a2a_history.wire.values import Json, clean
 
 
@@ -28,10 +30,10 @@ def load(task: Task, framework: str, *, only_own: bool = False) -> Json:
 def save(task: Task, framework: str, state: Json, mark: Mark) -> None:
     """Replace a task's state, unless words were taken out of the conversation since `mark`: the state may hold them."""
 
-    def work() -> None:
-        context = transactions.lock(pk=task.context_id)
-        if context and context.redaction_count == mark.redaction_count:
+    def work(context: Context) -> None:
+        if context.redaction_count == mark.redaction_count:
             values = {"seq": mark.seq, "payload": clean(state)}
             FrameworkState.objects.update_or_create(task_id=task.pk, framework=framework, defaults=values)
 
-    transactions.write(work)
+    with contextlib.suppress(NotFound):
+        change(task.context_id, Effect.UNSEEN, work)

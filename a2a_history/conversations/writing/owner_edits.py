@@ -5,7 +5,7 @@ from typing import Any
 
 from a2a_history import conf
 from a2a_history.conversations.access.callers import is_private, is_saved
-from a2a_history.conversations.storage.transactions import must_lock, write
+from a2a_history.conversations.storage.revisions import Effect, change
 from a2a_history.conversations.writing import tagging
 from a2a_history.errors import LimitExceeded
 from a2a_history.models import Context
@@ -31,8 +31,7 @@ def update(
         raise LimitExceeded(f"The name has {len(name)} characters; the limit is {limit}.")
     checked_tags = None if tags is None else tagging.checked(tags)
 
-    def work() -> Context:
-        row = must_lock(context.pk)
+    def work(row: Context) -> Context:
         if name is not None:
             set_name(row, clean_text(name), by)
         if checked_tags is not None:
@@ -43,11 +42,10 @@ def update(
             row.archived_at = times.now()
         elif is_archived is False and row.is_archived:
             row.archived_at, row.idle_since = None, times.now()  # Or retention would archive it straight back.
-        row.revision += 1
-        row.save(update_fields=["name", "named_by", "is_pinned", "archived_at", "idle_since", "revision"])
+        row.save(update_fields=["name", "named_by", "is_pinned", "archived_at", "idle_since"])
         return row
 
-    return write(work)
+    return change(context.pk, Effect.SEEN, work)
 
 
 def set_name(context: Context, name: str, by: Any) -> None:

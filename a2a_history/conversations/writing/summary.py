@@ -9,7 +9,7 @@ FIELDS = ("title", "preview", "message_count", "last_task_id", "last_state")
 
 
 def refresh(context: Context, *, keeps_last_task: bool = False) -> None:
-    """Set the title, preview, count and last task of a locked conversation, and tell pollers. The caller saves it."""
+    """Set the title, preview, count and last task of a locked conversation. The caller saves it."""
     context.message_count = reading.transcript(context).count()
     shown = reading.transcript(context).filter(is_progress=False)
     if context.title_state != Context.TitleState.WRITTEN:
@@ -20,5 +20,3 @@ def refresh(context: Context, *, keeps_last_task: bool = False) -> None:
     tasks = context.tasks.filter(paths.SELECTED).values_list("task_id", "state")
     kept = tasks.filter(task_id=context.last_task_id).first() if keeps_last_task else None
     context.last_task_id, context.last_state = kept or tasks.order_by("pk").last() or ("", "")
-    context.revision += 1
-    context.timeline_revision += 1
