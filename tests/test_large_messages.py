@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from a2a_history import conversations, window
 from a2a_history.conversations.queries import search, search_words, updates
+from a2a_history.conversations.reader import hits
 from a2a_history.conversations.storage import transactions
-from a2a_history.models import Event, Message, Task
+from a2a_history.models import Context, Event, Message, Task
 from a2a_history.window.counting import weights
 from a2a_history.wire import blocks, json_pieces
 from benchmarks.large import agents
@@ -71,7 +72,7 @@ def test_no_step_takes_all_of_a_long_text_in_one_call(alice, monkeypatch, shape)
     monkeypatch.setattr(weights, "character_pairs", noting(weights.character_pairs))
 
     conversations.record(message(part["text"] + " quokka", contextId="c1"), agent="echo", user=alice)
-    snippet = search.hit(Message.objects.get(), "quokka").snippet
+    snippet = next(hits.for_staff({row.pk: row for row in Context.objects.all()}, "quokka")).snippet
     window.estimate_tokens([{"role": "user", "content": part["text"]}], model="openai/gpt-4o")
 
     assert snippet.text.endswith(" quokka")

@@ -20,7 +20,7 @@ from a2a_history.admin.pagination import PAGES_AHEAD, BoundedChangeList
 from a2a_history.admin.permissions import has_permission, require_permission
 from a2a_history.conversations.moderation import audit, staff_actions
 from a2a_history.conversations.queries import staff_search
-from a2a_history.conversations.queries.search import hit
+from a2a_history.conversations.reader import hits
 from a2a_history.models import Context
 from a2a_history.templatetags.a2a_history_admin import when
 from a2a_history.wire.values import clean_text
@@ -117,10 +117,10 @@ class ContextAdmin(ReadOnlyAdmin):
         """Give each conversation its first message with the words and, if that may be read here, a snippet of it."""
         readable = {context.pk: context for context in contexts if self.has_view_permission(request, context)}
         quoted = []
-        for message in staff_search.first_messages(readable, query):
-            message.context = context = readable[message.context_id]
-            snippet = None if self.asks_why_to_read else hit(message, query).snippet
-            context.search_match = search.Match(message.seq, snippet)
+        for hit in hits.for_staff(readable, query):
+            assert hit.message
+            context, snippet = readable[hit.context.pk], None if self.asks_why_to_read else hit.snippet
+            context.search_match = search.Match(hit.message.seq, snippet)
             if snippet:
                 quoted.append(context)
         audit.log_reads(quoted, by=request.user, page="search")

@@ -16,7 +16,7 @@ from a2a_history.admin.base import ReadOnlyAdmin, badge
 from a2a_history.admin.bulk import apply_to_each, confirm, conversation_url, iterate, posted_reason, with_keys
 from a2a_history.admin.permissions import has_permission, require_permission
 from a2a_history.conversations.moderation import audit, staff_actions
-from a2a_history.conversations.queries import reading
+from a2a_history.conversations.reader import Audience, Reader
 from a2a_history.conversations.writing import labels
 from a2a_history.models import Flag
 from a2a_history.templatetags.a2a_history_admin import when
@@ -72,7 +72,6 @@ class FlagAdmin(ReadOnlyAdmin):
 
     def prepare_list(self, request: HttpRequest, listing: ChangeList) -> None:
         if has_permission(request, "read"):
-            reading.up_to_date(flag.message for flag in listing.result_list)
             audit.log_reads({flag.context for flag in listing.result_list}, by=request.user, page="review queue")
 
     def change_view(
@@ -91,7 +90,8 @@ class FlagAdmin(ReadOnlyAdmin):
 
     @admin.display(description=_("what was said"))
     def words(self, flag: Flag) -> str:
-        return format_html("<bdi>{}</bdi>", labels.preview_of(flag.message.payload))
+        shown = Reader(flag.context, Audience.STAFF).entries([flag.message])
+        return format_html("<bdi>{}</bdi>", labels.preview_of(shown[0].content) if shown else "")
 
     @admin.display(description=_("reason"))
     def why(self, flag: Flag) -> str:

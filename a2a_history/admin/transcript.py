@@ -9,7 +9,8 @@ from typing import Any, Literal
 
 from django.utils.translation import gettext
 
-from a2a_history.conversations.queries import authorship, paths, reading, search
+from a2a_history.conversations.queries import authorship, paths
+from a2a_history.conversations.reader import Entry, Reader, hits, timeline
 from a2a_history.conversations.usage import totals
 from a2a_history.models import Compaction, Context, Flag, Message, Task
 from a2a_history.wire import graphemes
@@ -48,7 +49,7 @@ class Block:
 
 @dataclass
 class TranscriptRow:
-    row: Message
+    row: Entry
     blocks: list[Block]
     #: The task that begins, or goes on after another, here.
     task: Task | None = None
@@ -59,10 +60,16 @@ class TranscriptRow:
     flags: list[Flag] = field(default_factory=list)
     #: Those that reach as far as this message.
     compactions: list[Compaction] = field(default_factory=list)
-    #: If a version starts here, the first `seq` of each version.
-    versions: list[int] = field(default_factory=list)
     #: The first `seq` of its own version, if the entry above it is in another.
     continues: int | None = None
+
+    @property
+    def versions(self) -> tuple[int, ...]:
+        return self.row.versions
+
+    @property
+    def role(self) -> str:
+        return str(Message.Role(self.row.role).label)
 
     @property
     def version_number(self) -> int:
@@ -83,11 +90,13 @@ class TranscriptRow:
         return "tools" if self.blocks and all(block.kind == "folded" for block in self.blocks) else "words"
 
 
-def entries(context: Context, rows: Sequence[Message]) -> list[TranscriptRow]:
+def entries(reader: Reader, rows: Sequence[Entry]) -> list[TranscriptRow]:
     """Takes the same few queries for any number of rows."""
     if not rows:
         return []
-    result = {row.pk: TranscriptRow(row, blocks(row)) for row in reading.up_to_date(rows)}
+    context = reader.context
+    rows = rows if context.branch == paths.ROOT else timeline.with_versions(reader, rows)
+    result = {row.pk: TranscriptRow(row, blocks(row)) for row in rows}
     tasks = context.tasks.only("context", "task_id", "state").in_bulk({row.task_id for row in rows} - {None})
     usage = _usage(context, tasks)
     for previous, row in zip([None, *rows], rows, strict=False):
@@ -105,23 +114,21 @@ def entries(context: Context, rows: Sequence[Message]) -> list[TranscriptRow]:
         last = next(row for row in reversed(rows) if row.seq <= compaction.through_seq)
         result[last.pk].compactions.append(compaction)
     if context.branch != paths.ROOT:
-        _mark_versions(context, list(result.values()))
+        _mark_versions(reader, list(result.values()))
     return list(result.values())
 
 
-def _mark_versions(context: Context, page: list[TranscriptRow]) -> None:
-    rows, every = [entry.row for entry in page], reading.transcript(context, paths.ALL)
-    versions = paths.versions(context, rows, every)
-    starts = dict(paths.with_first_seq(context.branches.filter(number__in={r.branch for r in rows}), every, "number"))
+def _mark_versions(reader: Reader, page: list[TranscriptRow]) -> None:
+    rows = [entry.row for entry in page]
+    starts = timeline.version_starts(reader, rows)
     for above, entry in zip([None, *rows], page, strict=False):
         row = entry.row
-        entry.versions = versions.get(row.seq, [])
         if (above is None or above.branch != row.branch) and starts.get(row.branch) != row.seq:
             entry.continues = starts.get(row.branch)
 
 
-def blocks(row: Message, *, is_whole: bool = False) -> list[Block]:
-    found = [_block(part, row.payload) for part in readable(row.payload)]
+def blocks(row: Entry, *, is_whole: bool = False) -> list[Block]:
+    found = [_block(part, row.content) for part in readable(row.content)]
     if is_whole:
         return found
     shown, room = [], _SHOWN
@@ -133,9 +140,9 @@ def blocks(row: Message, *, is_whole: bool = False) -> list[Block]:
     return shown
 
 
-def excerpt(row: Message, censored: Json) -> TranscriptRow:
+def excerpt(row: Entry, censored: Json) -> TranscriptRow:
     """The place where a redaction would first change a message."""
-    before, after = search.searched_text(row.payload), search.searched_text(censored)
+    before, after = hits.searched_text(row.content), hits.searched_text(censored)
     if before == after:
         return TranscriptRow(row, [Block("text", gettext("In a file, a link, a key or metadata."))])
     at = len(commonprefix([before, after]))  # noqa: RUF071

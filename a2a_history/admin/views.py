@@ -18,8 +18,8 @@ from a2a_history.admin.forms import FlagForm, PhraseForm, ReasonForm
 from a2a_history.admin.permissions import has_permission, require_permission
 from a2a_history.api.streaming import stream
 from a2a_history.conversations.moderation import audit, staff_actions
-from a2a_history.conversations.queries import authorship, paths, reading
-from a2a_history.conversations.storage import files
+from a2a_history.conversations.queries import authorship
+from a2a_history.conversations.reader import Audience, Entry, Reader, timeline
 from a2a_history.conversations.usage import totals
 from a2a_history.errors import HistoryError
 from a2a_history.models import Context, Flag, Message, WindowState
@@ -61,49 +61,51 @@ def conversation(request: HttpRequest, model_admin: ReadOnlyAdmin, context: Cont
     if can_read and reason is None:
         values["why"] = why
     elif can_read:
-        rows = reading.transcript(context, paths.ALL).select_related("feedback")
-        paginator, at = Paginator(rows, _PAGE_SIZE), parse_number(request.GET.get("at", ""))
-        page = paginator.get_page(rows.filter(seq__lt=at).count() // _PAGE_SIZE + 1 if at else request.GET.get("page"))
+        reader = Reader(context, Audience.STAFF)
+        numbered, at = timeline.NumberedEntries(reader), parse_number(request.GET.get("at", ""))
+        paginator: Paginator[Entry] = Paginator(numbered, _PAGE_SIZE)  # type: ignore[arg-type]
+        page = paginator.get_page(numbered.place_of(at) // _PAGE_SIZE + 1 if at else request.GET.get("page"))
         audit.log_reads([context], by=request.user, reason=reason or "", page=page.number)
-        entries = transcript.entries(context, list(page))
+        entries = transcript.entries(reader, list(page))
         values |= {"entries": entries, "page": page, "numbers": list(paginator.get_elided_page_range(page.number))}
     return model_admin.render(request, "conversation", **values, **extra)
 
 
 def message(request: HttpRequest, model_admin: ReadOnlyAdmin, object_id: int, message_pk: int) -> HttpResponse:
-    row = _open_message(request, model_admin, object_id, message_pk)
+    context, row = _open_message(request, model_admin, object_id, message_pk)
     title = gettext("Message %(number)d") % {"number": row.seq}
-    return _message_page(request, model_admin, row, title=title, stored=transcript.as_json(row.payload))
+    return _message_page(request, model_admin, context, row, title=title, stored=transcript.as_json(row.content))
 
 
 def flag(request: HttpRequest, model_admin: ReadOnlyAdmin, object_id: int, message_pk: int) -> HttpResponse:
-    row = _open_message(request, model_admin, object_id, message_pk, "moderate")
+    context, row = _open_message(request, model_admin, object_id, message_pk, "moderate")
     form = FlagForm(request.POST if request.method == "POST" else None)
     if form.is_valid():
         try:
-            staff_actions.flag(row, reason=form.cleaned_data["reason"], source=Flag.Source.MODERATOR, by=request.user)
+            reason = form.cleaned_data["reason"]
+            staff_actions.flag(_to_act_on(row), reason=reason, source=Flag.Source.MODERATOR, by=request.user)
             return _redirect_with_success(
-                request, model_admin, row.context, row.seq, gettext("The message is in the review queue.")
+                request, model_admin, context, row.seq, gettext("The message is in the review queue.")
             )
         except HistoryError as error:
             form.add_error(None, str(error))
-    return _message_page(request, model_admin, row, title=gettext("Flag a message"), form=form, verb=gettext("Flag"))
+    return _message_page(
+        request, model_admin, context, row, title=gettext("Flag a message"), form=form, verb=gettext("Flag")
+    )
 
 
 def redact_message(request: HttpRequest, model_admin: ReadOnlyAdmin, object_id: int, message_pk: int) -> HttpResponse:
-    row = _open_message(request, model_admin, object_id, message_pk, "moderate")
+    context, row = _open_message(request, model_admin, object_id, message_pk, "moderate")
     form = ReasonForm(request.POST if request.method == "POST" else None)
     if form.is_valid():
         try:
-            conversations.redact_message(row, by=request.user, reason=form.cleaned_data["reason"])
-            return _redirect_with_success(
-                request, model_admin, row.context, row.seq, gettext("The message was redacted.")
-            )
+            conversations.redact_message(_to_act_on(row), by=request.user, reason=form.cleaned_data["reason"])
+            return _redirect_with_success(request, model_admin, context, row.seq, gettext("The message was redacted."))
         except HistoryError as error:
             form.add_error(None, str(error))
     warning = gettext("All that this message holds, files included, will be removed for good.")
     values = {"title": gettext("Redact a message"), "form": form, "verb": gettext("Redact"), "warning": warning}
-    return _message_page(request, model_admin, row, **values)
+    return _message_page(request, model_admin, context, row, **values)
 
 
 @sensitive_post_parameters("phrase", "previewed", "reason")
@@ -130,18 +132,19 @@ def redact_phrase(request: HttpRequest, model_admin: ReadOnlyAdmin, object_id: i
         audit.log(audit.Action.SEARCH, context, by=request.user)
         preview = redaction.preview(context, phrase)
         values |= {"previewed": phrase, "preview": preview}
-        values["excerpts"] = [transcript.excerpt(*change) for change in preview.examples]
+        shown = ((Reader(context, Audience.STAFF).entry(row), censored) for row, censored in preview.examples)
+        values["excerpts"] = [transcript.excerpt(entry, censored) for entry, censored in shown if entry]
     return model_admin.render(request, "phrase", **values)
 
 
 def file(
     request: HttpRequest, model_admin: ReadOnlyAdmin, object_id: int, message_pk: int, sha256: str
 ) -> StreamingHttpResponse:
-    row = _open_message(request, model_admin, object_id, message_pk)
-    part = next((part for part in row.parts if part.get("blob", {}).get("sha256") == sha256), None)
+    context, row = _open_message(request, model_admin, object_id, message_pk)
+    part = row.file_part(sha256)
     if part is None:
         raise Http404(gettext("There is no such file."))
-    audit.log(audit.Action.DOWNLOAD, row.context, by=request.user, seq=row.seq)
+    audit.log(audit.Action.DOWNLOAD, context, by=request.user, seq=row.seq)
     name = graphemes.head("".join(filter(str.isprintable, part.get("filename", ""))), 200) or "file"
     headers = {
         "Content-Disposition": content_disposition_header(True, name),
@@ -150,7 +153,7 @@ def file(
     }
     # Anyone can send a file, so none may be taken for a page or a script of the admin's origin.
     content_type = part["mediaType"] if transcript.is_picture(part) else "application/octet-stream"
-    return stream(request, files.read(row, sha256), content_type=content_type, headers=headers)
+    return stream(request, row.stream_file(part), content_type=content_type, headers=headers)
 
 
 def _action_buttons(request: HttpRequest, model_admin: ReadOnlyAdmin, context: Context) -> list[tuple[str, str, bool]]:
@@ -175,20 +178,27 @@ def _reason_to_read(request: HttpRequest, model_admin: ReadOnlyAdmin, context: C
 
 def _open_message(
     request: HttpRequest, model_admin: ReadOnlyAdmin, object_id: int, message_pk: int, *verbs: str
-) -> Message:
+) -> tuple[Context, Entry]:
     context = get_context_or_404(request, model_admin, object_id, "read", *verbs)
     if (reason := _reason_to_read(request, model_admin, context)) is None:
         raise PermissionDenied
-    for row in reading.up_to_date(context.messages.filter(pk=message_pk)):
+    if row := timeline.entry(Reader(context, Audience.STAFF), message_pk):
         audit.log_reads([context], by=request.user, reason=reason, message=row.seq)
-        return row
+        return context, row
     raise Http404(gettext("There is no such message."))
 
 
-def _message_page(request: HttpRequest, model_admin: ReadOnlyAdmin, row: Message, **values: Any) -> HttpResponse:
+def _to_act_on(entry: Entry) -> Message:
+    """An action reads its message again under the conversation's lock, and needs only these keys."""
+    return Message(pk=entry.pk, context_id=entry.context_id)
+
+
+def _message_page(
+    request: HttpRequest, model_admin: ReadOnlyAdmin, context: Context, row: Entry, **values: Any
+) -> HttpResponse:
     entry = transcript.TranscriptRow(row, transcript.blocks(row, is_whole="stored" in values))
     back = conversation_url(model_admin, row.context_id, row.seq)
-    return model_admin.render(request, "message", conversation=row.context, entry=entry, back=back, **values)
+    return model_admin.render(request, "message", conversation=context, entry=entry, back=back, **values)
 
 
 def _redirect_with_success(

@@ -15,11 +15,11 @@ from a2a_history.agents.runtime.jobs import Job
 from a2a_history.agents.turn import Turn
 from a2a_history.background import database, threads, waiting
 from a2a_history.conversations.queries import updates
+from a2a_history.conversations.reader import tasks
 from a2a_history.conversations.writing import turns
 from a2a_history.errors import NotCancelable, TaskFinished
 from a2a_history.models import Event, Task
 from a2a_history.wire import states
-from a2a_history.wire.hiding import HiddenStream, Hiding
 from a2a_history.wire.values import Json
 
 #: A2A events with their files, and a `None` every second or so while there are none.
@@ -93,7 +93,7 @@ def cancel(call: Call, task: Task, params: Json) -> Json:
 
 async def _for_caller(payload: Json, task: Task) -> Json:
     """A task or a message, without what its agent hides and with its files."""
-    shown = Hiding.of(task.agent).event(payload)
+    shown = tasks.reader_of(task).events().event(payload)
     assert shown, "Only an artifact's chunk can be hidden whole."
     return await followers.with_files(shown, task.context_id)
 
@@ -122,7 +122,7 @@ async def _stream_for_caller(task: Task, opening: Json, feed: Feed, *, opens_at_
     Unless it `opens_at_once`, the task is held back until the first event, since an executor may answer with a message
     alone.
     """
-    hidden, has_opened = HiddenStream(Hiding.of(task.agent)), opens_at_once
+    hidden, has_opened = tasks.reader_of(task).events(), opens_at_once
 
     async def for_caller(payload: Json) -> Json | None:
         shown = hidden.event(payload)

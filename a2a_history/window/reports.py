@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from a2a_history.conversations.queries import paths
+from a2a_history.conversations.reader import Audience, Reader
 from a2a_history.models import Context, WindowState
 from a2a_history.window.compaction.facts import Fact
 from a2a_history.window.prompts import compactions
@@ -40,13 +41,19 @@ def report(context: Context) -> Report:
     Returns:
         The report.
     """
+    return report_for(Reader(context, Audience.STAFF))
+
+
+def report_for(reader: Reader) -> Report:
+    """The same, with the summary and facts only for an audience that may see them."""
+    context = reader.context
     state = WindowState.objects.filter(context=context).first() or WindowState()
     compaction = compactions.for_path(context.pk, paths.SELECTED).defer("layout").last()
     return Report(
         model=state.model or None,
         tokens=state.tokens,
         limit=state.limit,
-        summary=compaction.summary if compaction else "",
-        facts=tuple(Fact(*fields) for fields in compaction.facts) if compaction else (),
+        summary=compaction.summary if compaction and reader.sees_summaries else "",
+        facts=tuple(Fact(*fields) for fields in compaction.facts) if compaction and reader.sees_summaries else (),
         through_seq=compaction.through_seq if compaction else None,
     )

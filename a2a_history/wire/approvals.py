@@ -1,15 +1,14 @@
 """How a task asks whether a tool may run, and how a message answers."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from a2a_history.wire.damage import MASK
 from a2a_history.wire.objects import without
 from a2a_history.wire.parts import NOTICE, text_of
+from a2a_history.wire.steps import ToolCall
 from a2a_history.wire.tool_values import arguments_as_object
 from a2a_history.wire.values import Json, clean, dumps
-
-if TYPE_CHECKING:
-    from a2a_history.wire.steps import ToolCall
 
 #: The metadata key of a data part, and its two values.
 APPROVAL, REQUEST, ANSWER = "a2a_history/approval", "request", "answer"
@@ -32,7 +31,7 @@ class ApprovalAnswer(NamedTuple):
     reason: str = ""
 
 
-def request(calls: Sequence["ToolCall"], *, with_arguments: bool = True) -> Json:
+def request(calls: Sequence[ToolCall], *, with_arguments: bool = True) -> Json:
     """The parts and metadata of the notice with which a task waits for these calls to be approved."""
     names = [
         f"{call.name}({dumps(arguments_as_object(call.arguments))})" if with_arguments else call.name for call in calls
@@ -40,6 +39,12 @@ def request(calls: Sequence["ToolCall"], *, with_arguments: bool = True) -> Json
     question = {"text": f"May I run {' and '.join(names)}? Answer yes or no."}
     parts = [{"data": {"id": call.id, "name": call.name}, "metadata": {APPROVAL: REQUEST}} for call in calls]
     return {"parts": clean([question, *parts]), "metadata": {NOTICE: True}}
+
+
+def without_arguments(start: str) -> str:
+    """The start of any text, cut before the first call's arguments if it is a request's, even a redacted one."""
+    head, bracket, _ = start.partition("({")
+    return f"{head}?" if bracket and (head.startswith("May I run ") or MASK in head) else start
 
 
 def requests_in(message: Json) -> list[ApprovalRequest]:

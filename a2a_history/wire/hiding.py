@@ -9,10 +9,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from a2a_history import conf
-from a2a_history.wire import kinds
+from a2a_history.wire import approvals, kinds
 from a2a_history.wire.damage import MASK
 from a2a_history.wire.kinds import Kind
 from a2a_history.wire.objects import without
+from a2a_history.wire.steps import ToolCall
 from a2a_history.wire.values import Json
 
 _KINDS = {
@@ -28,6 +29,8 @@ class Hiding:
     """The kinds of part that someone may not see. `Hiding()` hides nothing, as for staff."""
 
     kinds: frozenset[Kind] = frozenset()
+    #: Whether a hidden result leaves a part that has only the id of its call.
+    marks_results: bool = False
 
     @staticmethod
     def of(agent: str) -> "Hiding":
@@ -55,7 +58,9 @@ class Hiding:
             return content
         parts = content["parts"]
         if any("metadata" in part for part in parts):
-            shown = [self._without_metadata(part) for part in parts if not self._is_hidden(part)]
+            shown = list(filter(None, map(self._part, parts)))
+            if Kind.TOOL_CALL in self.kinds and (requests := approvals.requests_in(content)):
+                shown = approvals.request([ToolCall(*request) for request in requests], with_arguments=False)["parts"]
             if len(shown) < len(parts) and all(part == {"text": ""} for part in shown):
                 return None
             content = content if shown == parts else content | {"parts": shown}
@@ -86,6 +91,17 @@ class Hiding:
         """The metadata of a task, update, message, artifact or part, without what is hidden."""
         shown = kinds.metadata_without(metadata, self.kinds)
         return metadata if shown == metadata else shown
+
+    def preview(self, text: str) -> str:
+        """The start of a conversation's latest message, which may be a request for approval."""
+        return approvals.without_arguments(text) if Kind.TOOL_CALL in self.kinds else text
+
+    def _part(self, part: Json) -> Json | None:
+        if not self._is_hidden(part):
+            return self._without_metadata(part)
+        if self.marks_results and kinds.kind_of(part) == Kind.TOOL_RESULT:
+            return {"data": {"id": part["data"].get("id")}, "metadata": {kinds.TYPE: kinds.RESULT, kinds.HIDDEN: True}}
+        return None
 
     def _is_hidden(self, part: Json) -> bool:
         return "metadata" in part and kinds.is_among(part, self.kinds)

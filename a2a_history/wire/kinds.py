@@ -24,6 +24,8 @@ OPAQUE, ERROR = "a2a_history/opaque", "a2a_history/error"
 OPAQUE_KEYS = (OPAQUE, "adk_thought_signature")
 #: The metadata key that marks a file as belonging to the tool result before it.
 ATTACHED = "a2a_history/attached"
+#: The metadata key of a result of which only the call's id may be shown. It is never stored.
+HIDDEN = "a2a_history/hidden"
 #: The metadata key that marks a message's calls as part of one model response with the entry before it.
 CONTINUES = "a2a_history/continues"
 #: The metadata key under which an import keeps the fields that have no other place.

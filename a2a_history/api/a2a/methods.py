@@ -9,12 +9,10 @@ from a2a_history.agents import cards, hosting
 from a2a_history.agents.registry import Call
 from a2a_history.api.a2a import push
 from a2a_history.api.a2a.requests import MethodRequest
-from a2a_history.conversations.queries import documents, listing
-from a2a_history.conversations.storage import files
+from a2a_history.conversations.reader import tasks
 from a2a_history.errors import InvalidInput, Unsupported
-from a2a_history.models import Task
+from a2a_history.models.task import Task
 from a2a_history.wire import parse
-from a2a_history.wire.hiding import Hiding
 from a2a_history.wire.values import Json, clean_id
 
 
@@ -35,21 +33,19 @@ def send_streaming_message(request: MethodRequest) -> hosting.Stream:
 
 def get_task(request: MethodRequest) -> Json:
     length = request.params.get("historyLength", parse.count)
-    task = _task(request)
-    return files.inline(Hiding.of(task.agent).task(documents.of_task(task, history_length=length)), task.context_id)
+    return tasks.document(_task(request), history_length=length)
 
 
 def get_task_as_text(request: MethodRequest) -> Json:
     """The same answer, and several times sooner for a long history, where no dialect has to read it."""
     if request.params.get("historyLength", parse.count) is None:
-        return documents.as_text(_task(request))
+        return tasks.as_text(_task(request))
     return get_task(request)
 
 
 def list_tasks(request: MethodRequest) -> Json:
-    page = listing.tasks(request.call.caller, request.params)
-    shown = map(Hiding.of(request.call.caller.agent).task, page["tasks"])
-    return page | {"tasks": [request.with_file_urls(task, task["contextId"]) for task in shown]}
+    page = tasks.page(request.call.caller, request.params)
+    return page | {"tasks": [request.with_file_urls(task, task["contextId"]) for task in page["tasks"]]}
 
 
 def cancel_task(request: MethodRequest) -> Json:
@@ -65,7 +61,7 @@ def refuse_extended_card(request: MethodRequest) -> NoReturn:
 
 
 def _task(request: MethodRequest) -> Task:
-    return documents.get_task(request.call.caller, request.params.require("id", clean_id))
+    return tasks.find(request.call.caller, request.params.require("id", clean_id))
 
 
 def _send_request(request: MethodRequest) -> tuple[Call, Json]:

@@ -6,9 +6,9 @@ from django.views.decorators.debug import sensitive_variables
 from a2a_history.agents.push import hosts
 from a2a_history.api.a2a.requests import MethodRequest
 from a2a_history.conversations.push import configs
-from a2a_history.conversations.queries import documents
+from a2a_history.conversations.reader import tasks
 from a2a_history.errors import InvalidInput, NotFound
-from a2a_history.models import Task
+from a2a_history.models.task import Task
 from a2a_history.wire import parse, webhooks
 from a2a_history.wire.values import Json, clean_id
 
@@ -73,7 +73,7 @@ def _task(request: MethodRequest) -> Task:
     params = request.params
     # In 0.3 only `set` calls it `taskId`.
     task_id = params.require("id" if request.version == "0.3" and "taskId" not in params else "taskId", clean_id)
-    return documents.get_task(request.call.caller, task_id)
+    return tasks.find(request.call.caller, task_id)
 
 
 def _config_id(request: MethodRequest) -> str:

@@ -7,7 +7,7 @@ from django.http import HttpRequest
 
 from a2a_history.agents.registry import Call
 from a2a_history.api.links import file_url
-from a2a_history.conversations.storage import files
+from a2a_history.conversations.reader import tasks
 from a2a_history.wire.parse import Fields
 from a2a_history.wire.values import Json
 
@@ -21,4 +21,4 @@ class MethodRequest:
     version: str | None
 
     def with_file_urls(self, document: Json, context_id: str) -> Json:
-        return files.link(document, partial(file_url, self.http, self.call.agent.name, context_id))
+        return tasks.with_file_urls(document, partial(file_url, self.http, self.call.agent.name, context_id))

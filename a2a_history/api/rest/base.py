@@ -17,10 +17,9 @@ from a2a_history.api.base import BaseView
 from a2a_history.api.rest import exception_handler
 from a2a_history.api.rest.fields import Serializer
 from a2a_history.api.rest.pagination import Page
-from a2a_history.conversations.queries import reading
+from a2a_history.conversations.reader import Reader, contexts
 from a2a_history.errors import InvalidInput, NotFound
-from a2a_history.models import Context
-from a2a_history.wire.hiding import Hiding
+from a2a_history.models.context import Context
 from a2a_history.wire.values import digest
 
 Handler = Callable[..., Any]
@@ -54,19 +53,20 @@ class Operation:
             if self.body:
                 inputs["body"] = _valid(self.body, request.data)
             result = handler(view, request, **inputs)
-            return result if isinstance(result, HttpResponseBase) else self._render(result, request)
+            return result if isinstance(result, HttpResponseBase) else self._render(result, view)
 
         handle.operation = self  # type: ignore[attr-defined]
         return handle
 
-    def _render(self, result: Any, request: Request) -> Response:
+    def _render(self, result: Any, view: BaseView) -> Response:
+        context = {"request": view.request, "view": view}
         if self.answer is None:
             return Response(status=204)
         if isinstance(result, Page):
-            results = self.answer(result.rows, many=True, context={"request": request}).data
+            results = self.answer(result.rows, many=True, context=context).data
             about = self.page(result.about).data if self.page else {}
             return Response({"next": result.next, "previous": result.previous, **about, "results": results})
-        return Response(self.answer(result, context={"request": request}).data)
+        return Response(self.answer(result, context=context).data)
 
 
 class RestView(BaseView):
@@ -101,7 +101,11 @@ class RestView(BaseView):
 class ConversationView(RestView):
     """A route under one conversation of the caller."""
 
-    conversation: Context
+    reader: Reader
+
+    @property
+    def conversation(self) -> Context:
+        return self.reader.context
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)
@@ -109,16 +113,15 @@ class ConversationView(RestView):
             return
         agent = kwargs["agent"]
         try:
-            self.conversation = reading.get_context(self.scope, agent=agent, context_id=kwargs["context_id"])
+            self.reader = contexts.open_for_owner(self.scope, agent=agent, context_id=kwargs["context_id"])
         except NotFound:
-            if agent not in conf.get().agents and agent not in reading.agents(self.scope):
+            if agent not in conf.get().agents and agent not in contexts.agents(self.scope):
                 registry.get(agent)  # Which says that it is the agent that is unknown.
             raise
 
     def is_same_revision(self) -> bool:
-        """`is_unchanged` for an answer that is made from the conversation alone, less what its agent hides."""
-        row = self.conversation
-        return self.is_unchanged(row.pk, str(row.created_at), row.revision, sorted(Hiding.of(row.agent).kinds))
+        """`is_unchanged` for an answer that is made from what the reader gives."""
+        return self.is_unchanged(*self.reader.revision)
 
 
 def _valid(kind: type[Serializer], data: Any) -> dict[str, Any]:

@@ -14,8 +14,6 @@ from a2a_history.api.streaming import stream
 from a2a_history.conversations import transfer
 from a2a_history.conversations.access.callers import is_saved
 from a2a_history.conversations.moderation import audit
-from a2a_history.conversations.queries import reading
-from a2a_history.conversations.storage import files
 from a2a_history.wire import graphemes
 from a2a_history.wire.values import Json
 
@@ -33,13 +31,12 @@ class FileView(ConversationView):
 
         This is the `url` of a file part. It is always an attachment, which an `<img>` can still show.
         """
-        sha256 = self.kwargs["sha256"]
-        message, part = reading.get_file(self.conversation, sha256)
+        entry, part = self.reader.file(self.kwargs["sha256"])
         if self.is_unchanged():
             return HttpResponseNotModified()
         declared = part.get("mediaType", "").partition(";")[0].strip().lower()
         content_type = declared if _PASSIVE_TYPE.fullmatch(declared) else "application/octet-stream"
-        response = _attachment(request, files.read(message, sha256), content_type, part.get("filename", "file"))
+        response = _attachment(request, entry.stream_file(part), content_type, part.get("filename", "file"))
         response["Content-Length"] = part["blob"]["size"]
         return response
 

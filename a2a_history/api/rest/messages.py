@@ -1,19 +1,16 @@
 """The routes for a conversation's messages and tasks. A handler's docstring is its description in the schema."""
 
-from collections.abc import Sequence
-
 from django.http import HttpResponseNotModified
 from rest_framework.request import Request
 
-from a2a_history import models
 from a2a_history.api.rest import request_serializers, response_serializers
 from a2a_history.api.rest.base import ConversationView, Operation
-from a2a_history.api.rest.pagination import Page, Section, around, paginate
-from a2a_history.conversations.access import hidden
+from a2a_history.api.rest.pagination import Page, around, paginate
 from a2a_history.conversations.moderation import staff_actions
-from a2a_history.conversations.queries import paths, reading
+from a2a_history.conversations.reader import timeline
 from a2a_history.conversations.writing import feedback, versions
-from a2a_history.wire.hiding import Hiding
+from a2a_history.models.context import Context
+from a2a_history.models.feedback import Feedback
 from a2a_history.wire.values import Json
 
 
@@ -33,21 +30,17 @@ class MessageListView(ConversationView):
         """
         if self.is_same_revision():
             return HttpResponseNotModified()
-        context = self.conversation
-        rows = reading.timeline(context, after=query.get("after"), before=query.get("before"), path=query["path"])
-        hiding = Hiding.of(context.agent)
-        section = Section(rows, "seq", keep=lambda read: hidden.shown(reading.up_to_date(read), hiding))
+        section = timeline.entries(self.reader, query["path"], after=query.get("after"), before=query.get("before"))
         if "around" in query and "cursor" not in query:
             page = around(request, query, section, query["around"])
         else:
             page = paginate(request, query, section, from_end=query["latest"] or "before" in query)
-        _add_versions(context, page.rows)
-        return page._replace(about=context)
+        return page._replace(rows=timeline.with_versions(self.reader, page.rows), about=self.conversation)
 
 
 class SelectView(ConversationView):
     @Operation("selectMessage", answer=response_serializers.ConversationSerializer)
-    def post(self, request: Request) -> models.Context:
+    def post(self, request: Request) -> Context:
         """Select the version that a message is in
 
         The selected path then goes through it, and on to where that version was left.
@@ -59,7 +52,7 @@ class FeedbackView(ConversationView):
     @Operation(
         "giveFeedback", body=request_serializers.RatingSerializer, answer=response_serializers.FeedbackSerializer
     )
-    def put(self, request: Request, body: Json) -> models.Feedback:
+    def put(self, request: Request, body: Json) -> Feedback:
         """Rate a reply
 
         It replaces the reply's earlier rating and comment.
@@ -79,8 +72,7 @@ class ReportView(ConversationView):
 
         Until they have reviewed it, they keep the conversation even if its owner deletes it.
         """
-        message = reading.get_message(self.conversation, self.kwargs["seq"])
-        staff_actions.flag(message, reason=body["reason"], source=models.Flag.Source.OWNER, by=request.user)
+        staff_actions.report(self.conversation, self.kwargs["seq"], reason=body["reason"], by=request.user)
 
 
 class TaskListView(ConversationView):
@@ -97,23 +89,5 @@ class TaskListView(ConversationView):
         """
         if self.is_same_revision():
             return HttpResponseNotModified()
-        context = self.conversation
-        page = paginate(request, query, Section(reading.tasks(context, query["path"])), from_end=query["latest"])
-        outcomes = [_as_shown(item, Hiding.of(context.agent)) for item in reading.outcomes(context, page.rows)]
-        _add_versions(context, [row for item in outcomes for row in (item.status_message, *item.artifacts) if row])
-        return page._replace(rows=outcomes)
-
-
-def _as_shown(outcome: reading.Outcome, hiding: Hiding) -> reading.Outcome:
-    task, message, artifacts = outcome
-    task.metadata = hiding.metadata(task.metadata)
-    return reading.Outcome(
-        task, message if message and hidden.show(message, hiding) else None, hidden.shown(artifacts, hiding)
-    )
-
-
-def _add_versions(context: models.Context, rows: Sequence[models.Message]) -> None:
-    found = paths.versions(context, rows, reading.transcript(context, paths.ALL))
-    found = hidden.versions(context, found, Hiding.of(context.agent))
-    for row in rows:
-        row.versions = found.get(row.seq, [])  # type: ignore[attr-defined]
+        page = paginate(request, query, timeline.tasks(self.reader, query["path"]), from_end=query["latest"])
+        return page._replace(rows=timeline.outcomes(self.reader, page.rows))

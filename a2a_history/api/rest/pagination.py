@@ -4,48 +4,16 @@ DRF's `CursorPagination` holds only the first column, and counts its way through
 """
 
 import base64
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from django.db.models import QuerySet
 from rest_framework.exceptions import ValidationError
 from rest_framework.request import Request
 from rest_framework.utils.urls import replace_query_param
 
-from a2a_history.conversations.storage import paging
+from a2a_history.conversations.reader.sections import MAX_LIMIT, Section
 from a2a_history.wire import times
-
-MAX_LIMIT = 200
-
-
-@dataclass(frozen=True)
-class Section:
-    """Rows in the order of a unique `number`, or of a `time` and then that number."""
-
-    rows: QuerySet[Any]
-    number: str = "pk"
-    time: str | None = None
-    is_descending: bool = False
-    #: Gives those of some rows that the list holds, where no query can tell. A page is filled up with further rows.
-    keep: Callable[[list[Any]], list[Any]] = list
-
-    @property
-    def fields(self) -> list[str]:
-        return [self.time, self.number] if self.time else [self.number]
-
-    def take(self, count: int, *, beyond: Sequence[Any], is_backward: bool) -> list[Any]:
-        is_descending = self.is_descending != is_backward
-        rows = self.rows.order_by(*("-" * is_descending + name for name in self.fields))
-        kept, size = list[Any](), count
-        while True:
-            rest = rows.filter(paging.rows_after(self.fields, beyond, is_descending=is_descending)) if beyond else rows
-            read = list(rest[:size])
-            kept += self.keep(read)
-            if len(kept) >= count or len(read) < size:
-                return kept[:count]
-            beyond, size = [getattr(read[-1], name) for name in self.fields], min(2 * size, MAX_LIMIT)
 
 
 class Page(NamedTuple):

@@ -5,10 +5,10 @@ from django.db.models import Q
 from rest_framework.serializers import BooleanField, IntegerField, ListField, ValidationError
 
 from a2a_history.api.rest.fields import ChoiceField, Serializer, StrictBooleanField, TextField, TimestampField
-from a2a_history.api.rest.pagination import MAX_LIMIT
 from a2a_history.conversations.queries import paths
+from a2a_history.conversations.reader.sections import MAX_LIMIT
 from a2a_history.conversations.writing import tagging
-from a2a_history.models import Feedback
+from a2a_history.models.feedback import Feedback
 from a2a_history.wire.values import Json
 
 _LIMIT = f"How many results a page holds. More than {MAX_LIMIT} counts as {MAX_LIMIT}."

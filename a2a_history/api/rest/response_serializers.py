@@ -13,10 +13,13 @@ from rest_framework.serializers import (
     URLField,
 )
 
-from a2a_history import models
 from a2a_history.api import links
 from a2a_history.api.rest import exception_handler
 from a2a_history.api.rest.fields import ChoiceField, Serializer, TextField, TimestampField
+from a2a_history.conversations.reader import Audience, Entry, Reader
+from a2a_history.conversations.reader.entries import KINDS, ROLES
+from a2a_history.models.context import Context
+from a2a_history.models.feedback import Feedback
 from a2a_history.wire.kinds import Kind, kind_of
 from a2a_history.wire.parts import without_opaque
 from a2a_history.wire.states import State
@@ -38,13 +41,13 @@ class _OfConversation(Serializer):
     title = SerializerMethodField(help_text="The conversation's name or, without one, a title made from its start.")
     isArchived = BooleanField(source="is_archived")
 
-    def get_url(self, context: models.Context) -> str:
+    def get_url(self, context: Context) -> str:
         return links.link(self.context["request"], "context", agent=context.agent, context_id=context.context_id)
 
-    def get_pathId(self, context: models.Context) -> str:
+    def get_pathId(self, context: Context) -> str:
         return links.encode_id(context.context_id)
 
-    def get_title(self, context: models.Context) -> str:
+    def get_title(self, context: Context) -> str:
         return str(context.name or context.title)
 
 
@@ -65,7 +68,7 @@ class UsageSerializer(Serializer):
 class ConversationSerializer(_OfConversation, TimelineSerializer):
     id = TextField(source="context_id", help_text="The A2A `contextId`. It is unique only together with `agent`.")
     name = TextField(allow_null=True, help_text="Set by its owner.")
-    preview = TextField(help_text="The start of its latest message.")
+    preview = SerializerMethodField(help_text="The start of its latest message.")
     tags = ListField(child=TextField())
     messageCount = IntegerField(source="message_count", help_text="On the selected path.")
     lastSeq = IntegerField(source="last_seq", help_text="No message has a higher `seq`.")
@@ -77,11 +80,14 @@ class ConversationSerializer(_OfConversation, TimelineSerializer):
     createdAt = TimestampField(source="created_at")
     updatedAt = TimestampField(source="updated_at", help_text="When its latest message came.")
 
+    def get_preview(self, context: Context) -> str:
+        return Reader(context, Audience.OWNER).preview
+
 
 class FeedbackSerializer(Serializer):
     """What the owner thought of a reply."""
 
-    rating = ChoiceField(models.Feedback.Rating.values)
+    rating = ChoiceField(Feedback.Rating.values)
     comment = TextField()
 
 
@@ -106,10 +112,10 @@ class MessageSerializer(Serializer):
     key = SerializerMethodField(help_text="Unique in the conversation, and the same when an entry comes again.")
     seq = IntegerField(help_text="Its place in the conversation. Numbers rise, with gaps.")
     id = TextField(source="message_id", help_text="The A2A `messageId` or `artifactId`, which senders may reuse.")
-    kind = ChoiceField(models.Message.Kind.values)
-    role = ChoiceField(models.Message.Role.values)
+    kind = ChoiceField(KINDS.values)
+    role = ChoiceField(ROLES.values)
     taskId = TextField(source="a2a_task_id", allow_null=True)
-    name = TextField(source="payload.name", allow_null=True, help_text="An artifact's.")
+    name = TextField(source="content.name", allow_null=True, help_text="An artifact's.")
     text = TextField(help_text="Its parts of the type `text`, joined.")
     parts = SerializerMethodField()
     metadata = SerializerMethodField()
@@ -125,19 +131,19 @@ class MessageSerializer(Serializer):
     feedback = FeedbackSerializer(allow_null=True)
     createdAt = TimestampField(source="created_at")
 
-    def get_key(self, row: models.Message) -> str:
-        is_artifact = row.kind == models.Message.Kind.ARTIFACT
-        return digest(row.a2a_task_id, row.message_id) if is_artifact else str(row.seq)  # type: ignore[attr-defined]
+    def get_key(self, entry: Entry) -> str:
+        return digest(entry.a2a_task_id, entry.message_id) if entry.is_artifact else str(entry.seq)
 
     @extend_schema_field(PartSerializer(many=True))
-    def get_parts(self, row: models.Message) -> list[Json]:
-        typed = ({"type": _type_of(part, row.payload)} | part for part in without_opaque(row.payload)["parts"])
-        return [self._linked(row.context, **part) if "blob" in part else part for part in typed]
+    def get_parts(self, entry: Entry) -> list[Json]:
+        typed = ({"type": _type_of(part, entry.content)} | part for part in without_opaque(entry.content)["parts"])
+        return [self._linked(**part) if "blob" in part else part for part in typed]
 
-    def get_metadata(self, row: models.Message) -> dict[str, Any]:
-        return dict(row.payload.get("metadata", {}))
+    def get_metadata(self, entry: Entry) -> dict[str, Any]:
+        return dict(entry.content.get("metadata", {}))
 
-    def _linked(self, context: models.Context, *, blob: Json, **rest: Any) -> Json:
+    def _linked(self, *, blob: Json, **rest: Any) -> Json:
+        context = self.context["view"].conversation
         url = links.file_url(self.context["request"], context.agent, context.context_id, blob["sha256"])
         return {"url": url, "size": blob["size"]} | rest
 
@@ -154,7 +160,7 @@ class TaskSerializer(Serializer):
     state = ChoiceField(State.values, source="task.state")
     statusMessage = MessageSerializer(source="status_message", allow_null=True)
     artifacts = MessageSerializer(many=True)
-    metadata = DictField(source="task.metadata")
+    metadata = DictField(source="task_metadata")
     createdAt = TimestampField(source="task.created_at")
     updatedAt = TimestampField(source="task.status_at", help_text="The time of its status.")
 
@@ -173,7 +179,7 @@ class HitSerializer(_OfConversation):
     agent = TextField(source="context.agent")
     isArchived = BooleanField(source="context.is_archived")
     seq = IntegerField(source="message.seq", allow_null=True)
-    role = ChoiceField(models.Message.Role.values, source="message.role", allow_null=True)
+    role = ChoiceField(ROLES.values, source="message.role", allow_null=True)
     isSelected = SerializerMethodField(help_text="False for a message that is not on the selected path.")
     snippet = TextField(source="snippet.text", help_text="One line of plain text around the first match.")
     matches = MatchSerializer(source="snippet.matches", many=True)

@@ -1,24 +1,21 @@
 """The routes that answer with JSON. A handler's docstring is its summary and description in the schema."""
 
-from dataclasses import replace
-from functools import partial
 from typing import Any, NoReturn
 
-from django.db.models import QuerySet
 from rest_framework.request import Request
 
-from a2a_history import conf, window
+from a2a_history import conf
 from a2a_history.agents import registry
 from a2a_history.api.links import link
 from a2a_history.api.rest import request_serializers, response_serializers
 from a2a_history.api.rest.base import ConversationView, Operation, RestView
-from a2a_history.api.rest.pagination import Page, Section, paginate
-from a2a_history.conversations.queries import reading, search
+from a2a_history.api.rest.pagination import Page, paginate
+from a2a_history.conversations.reader import contexts, hits
 from a2a_history.conversations.retention import deletion
 from a2a_history.conversations.writing import owner_edits
 from a2a_history.errors import NotFound
-from a2a_history.models import Context
-from a2a_history.wire.hiding import Hiding
+from a2a_history.models.context import Context
+from a2a_history.window import reports
 from a2a_history.wire.values import Json
 
 
@@ -30,7 +27,7 @@ class AgentListView(RestView):
         Those that are configured, then any others with which the caller has a conversation. It is always one page.
         """
         configured = conf.get().agents
-        others = [name for name in reading.agents(self.scope) if name not in configured]
+        others = [name for name in contexts.agents(self.scope) if name not in configured]
         return Page(
             [
                 *map(self._describe, map(registry.get, configured)),
@@ -60,7 +57,7 @@ class ConversationListView(RestView):
 
         Across agents, latest activity first. A conversation starts with a message to an agent's JSON-RPC endpoint.
         """
-        return paginate(request, query, _by_activity(reading.contexts(self.scope, **_filters(query))))
+        return paginate(request, query, contexts.by_activity(contexts.of_scope(self.scope, **_filters(query))))
 
 
 class ConversationDetailView(ConversationView):
@@ -92,13 +89,12 @@ class ConversationDetailView(ConversationView):
 
 class WindowView(ConversationView):
     @Operation("getWindow", answer=response_serializers.WindowSerializer)
-    def get(self, request: Request) -> window.Report:
+    def get(self, request: Request) -> reports.Report:
         """See how full the model's context window is
 
         The summary and facts are empty if the agent hides steps, which they may quote.
         """
-        report = window.report(self.conversation)
-        return replace(report, summary="", facts=()) if Hiding.of(self.conversation.agent).hides_steps else report
+        return reports.report_for(self.reader)
 
 
 class SearchView(RestView):
@@ -113,13 +109,7 @@ class SearchView(RestView):
 
         Conversations whose name matches come first, then messages, the last stored first. Case and accents are ignored.
         """
-        text, contexts = query["q"], reading.contexts(self.scope, **_filters(query))
-        # By key, a common word's first page is soon full. By time, every match would have to be read and sorted.
-        messages = Section(
-            search.messages_in(contexts, text), is_descending=True, keep=partial(search.for_owner, query=text)
-        )
-        page = paginate(request, query, _by_activity(search.named(contexts, text)), messages)
-        return page._replace(rows=[search.hit(row, text) for row in page.rows])
+        return paginate(request, query, *hits.for_owner(self.scope, query["q"], **_filters(query)))
 
 
 class NotFoundView(RestView):
@@ -128,10 +118,6 @@ class NotFoundView(RestView):
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> NoReturn:
         super().initial(request, *args, **kwargs)
         raise NotFound("There is nothing at this URL. Start from a conversation's `url`, in which its id is encoded.")
-
-
-def _by_activity(contexts: QuerySet[Context]) -> Section:
-    return Section(contexts, time="updated_at", is_descending=True)
 
 
 def _filters(query: Json) -> Json:

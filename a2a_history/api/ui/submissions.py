@@ -13,6 +13,7 @@ from a2a_history.api.ui import ids
 from a2a_history.api.ui.items import CallItem, ItemReader, ResultItem
 from a2a_history.conversations.access import consent
 from a2a_history.conversations.queries import paths, reading, threads
+from a2a_history.conversations.reader import Audience, Reader
 from a2a_history.conversations.storage import files
 from a2a_history.conversations.writing import versions
 from a2a_history.errors import InvalidInput, TaskFinished
@@ -124,7 +125,7 @@ def _question(submission: Submission, context: Context | None, reader: ItemReade
         if not (context and found and part["url"] == reader.file_url(found[1])):
             return part
         rest = {key: value for key, value in part.items() if key != "url"}
-        held = {"parts": [{"blob": reading.get_file(context, found[1])[1]["blob"], **rest}]}
+        held = {"parts": [{"blob": Reader(context, Audience.OWNER).file(found[1])[1]["blob"], **rest}]}
         inlined: Json = files.inline(held, context.pk)["parts"][0]
         return inlined
 

@@ -19,7 +19,8 @@ from a2a_history.api.ui import submissions
 from a2a_history.api.ui.items import ItemReader
 from a2a_history.api.ui.live import Encoder, LiveReply
 from a2a_history.background import database
-from a2a_history.conversations.queries import reading, threads
+from a2a_history.conversations.queries import threads
+from a2a_history.conversations.reader import contexts
 from a2a_history.errors import InvalidInput, NotFound, TaskFinished
 from a2a_history.models import Context, Message
 from a2a_history.wire import approvals, parse
@@ -50,7 +51,7 @@ class ChatView(BaseView):
     def conversation(self, context_id: str) -> Context | None:
         caller = self.call.caller
         with suppress(NotFound):
-            return reading.get_context(caller.scope, agent=caller.agent, context_id=context_id)
+            return contexts.open_for_owner(caller.scope, agent=caller.agent, context_id=context_id).context
         return None
 
     def reader(self, context_id: str) -> ItemReader:

@@ -1,10 +1,8 @@
 """Rows as a conversation's owner may see them. `wire.hiding` has the rules."""
 
 from collections.abc import Iterable
-from itertools import chain
 
-from a2a_history.conversations.queries import paths, reading
-from a2a_history.models import Context, Message
+from a2a_history.models import Message
 from a2a_history.wire.hiding import Hiding
 
 
@@ -18,15 +16,3 @@ def show(row: Message, hiding: Hiding) -> bool:
     content = hiding.content(row.payload)
     row.payload = content or row.payload | {"parts": []}
     return content is not None
-
-
-def versions(context: Context, found: dict[int, list[int]], hiding: Hiding) -> dict[int, list[int]]:
-    """The result of `paths.versions`, with each version starting at its first entry that is shown."""
-    if not (found and hiding.hides_steps):
-        return found
-    rows, starts = reading.transcript(context, paths.ALL), {}
-    for first in reading.up_to_date(rows.filter(seq__in=found)):
-        later = reading.walk(rows.filter(branch=first.branch, seq__gt=first.seq))
-        starts[first.seq] = next((row.seq for row in chain([first], later) if show(row, hiding)), None)
-    groups = (sorted(filter(None, map(starts.get, seqs))) for seqs in found.values())
-    return {seq: seqs for seqs in groups if len(seqs) > 1 for seq in seqs}

@@ -7,6 +7,7 @@ from django.db.models import Exists, OuterRef
 from a2a_history.conversations.access.callers import is_saved
 from a2a_history.conversations.moderation import audit
 from a2a_history.conversations.moderation.audit import Action
+from a2a_history.conversations.queries import reading
 from a2a_history.conversations.storage.revisions import Effect, change
 from a2a_history.conversations.writing import owner_edits
 from a2a_history.errors import InvalidInput, NotFound
@@ -63,6 +64,11 @@ def flag(message: Message, *, reason: str = "", source: str = Flag.Source.HOST, 
         return row
 
     return change(message.context_id, Effect.UNSEEN, work)
+
+
+def report(context: Context, seq: int, *, reason: str, by: Any) -> None:
+    """Flag a message for its owner. Raises `NotFound` if there is no such message."""
+    flag(reading.get_message(context, seq), reason=reason, source=Flag.Source.OWNER, by=by)
 
 
 def resolve(flag: Flag, *, is_upheld: bool, by: Any = None, reason: str = "") -> bool:

@@ -5,7 +5,6 @@ in order and at least once. Each is read from the task's events just before it i
 and erasure as they then are.
 """
 
-import copy
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,12 +12,11 @@ from datetime import timedelta
 
 from a2a_history import conf
 from a2a_history.conversations.queries import updates
-from a2a_history.conversations.storage import files
+from a2a_history.conversations.reader import tasks
 from a2a_history.conversations.storage.transactions import write
 from a2a_history.conversations.writing import turns
 from a2a_history.models import Event, PushConfig, Task
 from a2a_history.wire import chunks, states, times, v03
-from a2a_history.wire.hiding import HiddenStream, Hiding
 from a2a_history.wire.values import Json, dumps
 
 _EVENTS_AT_ONCE = 200
@@ -37,7 +35,7 @@ class Notification:
 
     def body(self) -> bytes:
         """Its JSON, with its files, in the receiver's version of A2A."""
-        event = files.inline(copy.deepcopy(self.payload), self.config.task.context_id)
+        event = tasks.with_files(self.payload, self.config.task.context_id)
         return dumps(v03.event(event) if self.config.protocol_version == "0.3" else states.unmarked(event)).encode()
 
 
@@ -91,7 +89,7 @@ def _after_giving_up(config: PushConfig, version: int) -> int:
 
 
 def _next(config: PushConfig) -> Notification | None:
-    hidden = HiddenStream(Hiding.of(config.task.agent), config.withheld)
+    hidden = tasks.reader_of(config.task).events(config.withheld)
     waiting = _whole_tasks(config) if config.protocol_version == "0.3" else _updates(config)
     for version, event in waiting:
         if shown := hidden.event(event):

@@ -10,12 +10,10 @@ from django.db.models.functions import RowNumber
 
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.conversations.queries.reading import up_to_date
-from a2a_history.conversations.storage import files, sql
+from a2a_history.conversations.storage import sql
 from a2a_history.errors import NotFound
 from a2a_history.models import Context, Message, Task
 from a2a_history.wire import states, times
-from a2a_history.wire.hiding import Hiding
-from a2a_history.wire.json_pieces import Encoded
 from a2a_history.wire.values import Json, dumps
 
 
@@ -53,23 +51,11 @@ def of_tasks(rows: Sequence[Task], *, history_length: int | None = None, artifac
     ]
 
 
-def as_text(task: Task) -> Json:
-    """The whole task for its owner, with its files. Its history is `Encoded`: plain messages stay as stored."""
-    hiding = Hiding.of(task.agent)
-
-    def shown(text: str) -> str | None:
-        if '"blob":' not in text and not hiding.may_change(text):
-            return text
-        message = hiding.content(json.loads(text))
-        return dumps(files.inline(message, task.context_id)) if message else None
-
+def with_stored_history(task: Task) -> tuple[Json, dict[int, str]]:
+    """The task without its history and, by `seq`, the JSON text of each message of that."""
     said = dict(sql.stored(Message, ("seq", "payload"), {"task": task.pk, "kind": Message.Kind.MESSAGE}))
     said |= {seq: dumps(payload) for seq, payload in _inherited([task]).get(task.pk, {}).items()}
-    status = json.loads(said.get(task.status_seq, "null"))
-    document = files.inline(hiding.task(assemble(task, [], status, _artifacts([task])[task.pk])), task.context_id)
-    ending = "," + dumps(_ids(task)).removeprefix("{")
-    history = [f",{text[:-1]}{ending}" for seq in sorted(said) if (text := shown(said.pop(seq)))]
-    return document | ({"history": Encoded(["[", history[0][1:], *history[1:], "]"])} if history else {})
+    return assemble(task, [], json.loads(said.get(task.status_seq, "null")), _artifacts([task])[task.pk]), said
 
 
 def assemble(task: Task, history: list[Json], status_message: Json | None, artifacts: list[Json]) -> Json:

@@ -1,15 +1,13 @@
-"""Pages of a caller's tasks and conversations, as the JSON-RPC methods ask for them."""
+"""Pages of a caller's tasks, as A2A asks for them."""
 
 import base64
 from datetime import datetime
 
-from django.db.models import Q
-
 from a2a_history.conversations.access.callers import Caller
-from a2a_history.conversations.queries import documents, paths, reading
+from a2a_history.conversations.queries import documents, paths
 from a2a_history.conversations.storage import paging
 from a2a_history.errors import InvalidInput
-from a2a_history.models import Context, Task
+from a2a_history.models import Task
 from a2a_history.wire import parse, times
 from a2a_history.wire.states import State
 from a2a_history.wire.values import Json, clean_id
@@ -44,23 +42,6 @@ def tasks(caller: Caller, request: parse.Fields) -> Json:
         "pageSize": size,
         "totalSize": found.count() if position or len(rows) > size else len(rows),
     }
-
-
-def contexts(
-    caller: Caller, *, limit: int, after: str | None, before: str | None, include_archived: bool
-) -> list[Context]:
-    """Latest activity first. `after` names the conversation that the page follows, `before` the one it precedes."""
-    page = reading.contexts(caller.scope, agent=caller.agent, is_archived=None if include_archived else False)
-    if after:
-        page = page.filter(_beyond(caller, after, is_descending=True))
-    if before:
-        page = page.filter(_beyond(caller, before, is_descending=False))
-    return list(page.reverse()[:limit])[::-1] if before and not after else list(page[:limit])
-
-
-def _beyond(caller: Caller, context_id: str, *, is_descending: bool) -> Q:
-    row = reading.get_context(caller.scope, agent=caller.agent, context_id=context_id)
-    return paging.rows_after(["updated_at", "pk"], [row.updated_at, row.pk], is_descending=is_descending)
 
 
 def _token(task: Task) -> str:

@@ -1,7 +1,6 @@
 """Paths through a conversation's versions. A path is a filter for its messages, tasks or compactions."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from django.db.models import OuterRef, Q, QuerySet, Subquery, Value
@@ -67,19 +66,18 @@ def of_task(task: Task) -> Q:
     return including(task.context_id, branch, is_selected=is_selected)
 
 
-def versions(context: Context, rows: Iterable[Message], shown: QuerySet[Message]) -> dict[int, list[int]]:
-    """For each of these entries that starts a version, by its `seq`: the first `seq` of every version there.
+def versions(context: Context, branches: set[int], shown: QuerySet[Message]) -> list[list[int]]:
+    """For each fork at which one of these branches starts, the first `seq` of every version there.
 
-    `shown` holds all the entries that the reader may see, of every version. It usually takes one query.
+    `shown` holds the entries of every version. It usually takes one query.
     """
-    numbers = {row.branch for row in rows} - {ROOT}
-    if not numbers:
-        return {}
+    if not (numbers := branches - {ROOT}):
+        return []
     parents = context.branches.filter(number__in=numbers).values("parent")
     found = defaultdict(list)
     for parent, seq in with_first_seq(context.branches.filter(parent__in=parents), shown, "parent"):
         found[parent].append(seq)
-    return {seq: seqs for seqs in map(sorted, found.values()) if len(seqs) > 1 for seq in seqs}
+    return [sorted(seqs) for seqs in found.values() if len(seqs) > 1]
 
 
 def with_first_seq(branches: QuerySet[Branch], shown: QuerySet[Message], field: str) -> list[tuple[int, int]]:

@@ -2,20 +2,17 @@
 
 import re
 from collections.abc import Iterator
-from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 from django.db import connections
 from django.db.models import Q, QuerySet
 from django.db.models.expressions import RawSQL
 
-from a2a_history.conversations.access import hidden
 from a2a_history.conversations.queries import search_spellings, search_words
 from a2a_history.conversations.queries.search_words import Term
 from a2a_history.conversations.storage.transactions import alias, unlocked
 from a2a_history.models import Context, Message, search_index
 from a2a_history.models.search_index import Clause, Key
-from a2a_history.wire.hiding import Hiding
 from a2a_history.wire.kinds import Kind
 from a2a_history.wire.parts import passages, text_of
 from a2a_history.wire.values import Json
@@ -29,14 +26,6 @@ _FEW = 500
 _MAX_BYTES = 15_000_000
 #: In characters. So long a text takes longer to tokenise than a transaction takes.
 _SLOW_LENGTH = 200_000
-
-
-class Hit(NamedTuple):
-    context: Context
-    #: `None` where the conversation's name matched.
-    message: Message | None
-    snippet: search_words.Snippet
-    created_at: datetime
 
 
 def searched_text(content: Json) -> str:
@@ -83,21 +72,10 @@ def messages_in(contexts: QuerySet[Context], query: str) -> QuerySet[Message]:
     return matching(rows, query).defer("search_text").select_related("context")
 
 
-def for_owner(rows: list[Message], query: str) -> list[Message]:
-    """Those of the rows from `messages_in` that still match without their hidden parts and their reasoning.
-
-    The index holds every word, because staff search it too, and because `HIDE` can change at any time.
-    """
-    patterns = _patterns(query)
-
-    def still_matches(row: Message) -> bool:
-        whole, hiding = row.payload, Hiding.of(row.context.agent).with_reasoning()
-        if not hidden.show(row, hiding):
-            return False
-        words = None if row.payload is whole else search_text_of(row.payload)
-        return words is None or all(pattern.search(words) for pattern in patterns)
-
-    return list(filter(still_matches, rows))
+def is_match(content: Json, query: str) -> bool:
+    """Whether a message or artifact would be found, were it stored like this."""
+    words = search_text_of(content)
+    return all(pattern.search(words) for pattern in _patterns(query))
 
 
 def named(contexts: QuerySet[Context], query: str) -> QuerySet[Context]:
@@ -106,13 +84,6 @@ def named(contexts: QuerySet[Context], query: str) -> QuerySet[Context]:
     names = contexts.filter(name__gt="").order_by().values_list("pk", "name") if patterns else ()
     texts = ((pk, search_words.spaced(search_words.tokens(name))) for pk, name in names)
     return contexts.filter(pk__in=[pk for pk, text in texts if all(pattern.search(text) for pattern in patterns)])
-
-
-def hit(row: Context | Message, query: str) -> Hit:
-    """What to show for a row that `named` or `messages_in` found."""
-    if isinstance(row, Context):
-        return Hit(row, None, search_words.snippet(row.name, query), row.created_at)
-    return Hit(row.context, row, search_words.snippet(searched_text(row.payload), query), row.created_at)
 
 
 def _tokenised(text: str) -> str:

@@ -6,9 +6,11 @@ from typing import Any
 
 from a2a_history.conversations.queries import authorship
 from a2a_history.conversations.queries.authorship import AuthorFilter
+from a2a_history.conversations.reader import Entry
 from a2a_history.conversations.transfer.row_pages import RowPages
 from a2a_history.conversations.writing import labels
 from a2a_history.models import Context, Feedback, Message, Task
+from a2a_history.wire.values import Json
 
 
 class Excerpt(RowPages):
@@ -24,22 +26,25 @@ class Excerpt(RowPages):
             self._describe_own_turns()
 
     def tasks(self) -> Iterator[Task]:
-        for task in super().tasks():
-            whose = self._share.tasks.get(task.pk, AuthorFilter.OTHERS)
-            if task.metadata and (whose != AuthorFilter.MINE or self._was_taken_over(task.pk)):
-                task.metadata = {}  # There is no telling which turn set it.
-            if AuthorFilter.MINE in whose:
-                yield task
+        return (task for task in super().tasks() if AuthorFilter.MINE in self._whose(task))
 
-    def messages(self) -> Iterator[Message]:
+    def metadata_of(self, task: Task) -> Json:
+        """There is no telling which turn set it."""
+        is_own = task.metadata and self._whose(task) == AuthorFilter.MINE and not self._was_taken_over(task.pk)
+        return super().metadata_of(task) if is_own else {}
+
+    def messages(self) -> Iterator[Entry]:
         for row in super().messages():
             is_mine = self._share.messages.get(row.pk) == AuthorFilter.MINE
             if is_mine and not (row.kind == Message.Kind.ARTIFACT and self._was_taken_over(row.task_id)):
                 yield row
 
-    def feedback_on(self, row: Message) -> Feedback | None:
+    def feedback_on(self, row: Entry) -> Feedback | None:
         feedback = super().feedback_on(row)
         return feedback if feedback and feedback.author_id == self._user.pk else None
+
+    def _whose(self, task: Task) -> AuthorFilter:
+        return self._share.tasks.get(task.pk, AuthorFilter.OTHERS)
 
     def _was_taken_over(self, task_pk: int | None) -> bool:
         """Whether someone else has continued a task since this export began, and so may have changed its rows."""
@@ -55,6 +60,6 @@ class Excerpt(RowPages):
             if not row.is_selected:
                 continue
             if not row.is_progress:
-                context.title = context.title or labels.title_of(row.payload)
-                context.preview = labels.preview_of(row.payload) or context.preview
+                context.title = context.title or labels.title_of(row.content)
+                context.preview = labels.preview_of(row.content) or context.preview
             context.last_task_id = row.task.task_id if row.task else context.last_task_id

@@ -9,6 +9,7 @@ from django.db.models import QuerySet
 
 from a2a_history.conversations.access.callers import checked_scope, is_private, is_saved
 from a2a_history.conversations.queries import authorship
+from a2a_history.conversations.reader import Entry
 from a2a_history.conversations.storage.paging import pages
 from a2a_history.conversations.transfer import markdown, records
 from a2a_history.conversations.transfer.excerpts import Excerpt
@@ -171,6 +172,7 @@ def _document(rows: RowPages, user: Any, for_staff: bool) -> Iterator[str]:
 
 def _context(rows: RowPages, header: Json, user: Any, for_staff: bool) -> Json:
     record = records.of_context(rows.context, rows.branches.values(), for_staff=for_staff)
+    record |= {"preview": rows.reader.preview} if "preview" in record else {}
     # It may be a secret, such as a session's key, and this file may be passed on.
     if "user" not in header or record.get("scope") == checked_scope(None, user):
         record.pop("scope", None)
@@ -181,10 +183,10 @@ def _context(rows: RowPages, header: Json, user: Any, for_staff: bool) -> Json:
 def _task(rows: RowPages, for_staff: bool, task: Task) -> Json:
     """A framework's state may hold what `HIDE` keeps from owners, and what others said in earlier turns."""
     state = rows.framework_state_of(task) if for_staff and not isinstance(rows, Excerpt) else None
-    return records.of_task(task) | ({"frameworkState": state} if state else {})
+    return records.of_task(task, rows.metadata_of(task)) | ({"frameworkState": state} if state else {})
 
 
-def _message(rows: RowPages, user: Any, row: Message) -> Json:
+def _message(rows: RowPages, user: Any, row: Entry) -> Json:
     """A message's record. `byAnother` marks a question that is not from the exported user, or else from the owner."""
     context, author_id = rows.context, row.author_id
     if author_id is None and (row.seq == 1 or is_private(context)):

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from datetime import datetime
 
+from a2a_history.conversations.reader import Entry
 from a2a_history.conversations.transfer.row_pages import RowPages
-from a2a_history.models import Message
 from a2a_history.wire import parts
 from a2a_history.wire.kinds import Kind, kind_of
 from a2a_history.wire.values import Json
@@ -29,14 +29,14 @@ def render(rows: RowPages) -> Iterator[str]:
     for row in rows.messages():
         if not row.is_echo:
             yield f"\n## {_heading(row)}\n"
-            for part in parts.readable(row.payload):
-                yield f"\n{_part(part, kind_of(part, row.payload))}\n"
+            for part in parts.readable(row.content):
+                yield f"\n{_part(part, kind_of(part, row.content))}\n"
             if feedback := rows.feedback_on(row):
                 yield f"\nFeedback: thumbs {feedback.rating}. {_inline(feedback.comment)}".rstrip() + "\n"
 
 
-def _heading(row: Message) -> str:
-    notes = [row.role.title(), _inline(row.payload.get("name", "")), _time(row.created_at)]
+def _heading(row: Entry) -> str:
+    notes = [row.role.title(), _inline(row.content.get("name", "")), _time(row.created_at)]
     marks = ["progress" * row.is_progress, "redacted" * row.is_redacted, "unfinished" * row.is_partial]
     return " · ".join(filter(None, [*notes, *marks, "" if row.is_selected else "not in the selected version"]))
 

@@ -7,10 +7,10 @@ from datetime import datetime
 from typing import Any
 
 from a2a_history.conversations.queries import paths
-from a2a_history.conversations.storage import files
+from a2a_history.conversations.reader import Entry, tasks
 from a2a_history.conversations.writing import feedback, tagging
 from a2a_history.errors import InvalidInput
-from a2a_history.models import Context, Feedback, Message, Task
+from a2a_history.models import Context, Feedback, Task
 from a2a_history.wire import parse, times
 from a2a_history.wire.objects import present
 from a2a_history.wire.values import Json, clean_id
@@ -126,7 +126,7 @@ def of_context(context: Context, branches: Iterable[paths.BranchNode], *, for_st
     )
 
 
-def of_task(task: Task) -> Json:
+def of_task(task: Task, metadata: Json) -> Json:
     return present(
         taskId=task.task_id,
         state=task.state,
@@ -135,12 +135,12 @@ def of_task(task: Task) -> Json:
         isDated=task.is_dated,
         isBare=task.is_bare,
         isRunning=task.lease_until is not None,
-        metadata=task.metadata,
+        metadata=metadata,
         inherited=task.inherited,
     )
 
 
-def of_message(row: Message) -> Json:
+def of_message(row: Entry) -> Json:
     return present(
         seq=row.seq,
         taskId=row.task and row.task.task_id,
@@ -151,7 +151,7 @@ def of_message(row: Message) -> Json:
         isProgress=row.is_progress,
         branch=row.branch,
         isUnselected=not row.is_selected,
-    ) | {row.kind: files.inline(row.payload, row.context_id)}
+    ) | {row.kind: tasks.with_files(row.content, row.context_id)}
 
 
 def of_feedback(row: Feedback, *, is_by_another: bool) -> Json:

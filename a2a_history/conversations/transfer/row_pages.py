@@ -7,11 +7,10 @@ from typing import Self
 
 from django.db.models import Max
 
-from a2a_history.conversations.access import hidden
 from a2a_history.conversations.queries import paths, reading
+from a2a_history.conversations.reader import Audience, Entry, Reader
 from a2a_history.conversations.storage.paging import pages
 from a2a_history.models import Context, Feedback, FrameworkState, Message, Task
-from a2a_history.wire.hiding import Hiding
 from a2a_history.wire.states import TERMINAL
 from a2a_history.wire.values import Json
 
@@ -29,19 +28,20 @@ class RowPages:
         #: By number, oldest first. The rows are given as they were on these, whatever is edited or selected meanwhile.
         self.branches = tree.nodes if tree else {}
         self._selected = set(tree.path_through(paths.ROOT) if tree else [paths.ROOT])
-        self._hiding = Hiding()
+        self.reader = Reader(context, Audience.STAFF)
 
     def for_reader(self, *, is_staff: bool) -> Self:
         """Leave out what the agent's `HIDE` keeps from this reader."""
-        self._hiding = Hiding() if is_staff else Hiding.of(self.context.agent)
+        self.reader = Reader(self.context, Audience.STAFF if is_staff else Audience.OWNER)
         return self
 
     def tasks(self) -> Iterator[Task]:
-        for task in chain.from_iterable(pages(self.context.tasks.all(), _PAGE)):
-            task.metadata = self._hiding.metadata(task.metadata)
-            yield task
+        return chain.from_iterable(pages(self.context.tasks.all(), _PAGE))
 
-    def messages(self) -> Iterator[Message]:
+    def metadata_of(self, task: Task) -> Json:
+        return self.reader.metadata_of(task)
+
+    def messages(self) -> Iterator[Entry]:
         """In the transcript's order, each with its `task` and its `feedback`."""
         rows = self.context.messages.filter(pk__lte=self._last_message).select_related("task", "feedback")
         rows = rows.defer("search_text", "task__metadata", "task__replies", "task__redactions", "task__remote")
@@ -50,14 +50,13 @@ class RowPages:
             for row in reading.up_to_date(row for row in page if row.pk not in movable):
                 if row.kind == Message.Kind.ARTIFACT and row.task and row.task.state not in TERMINAL:
                     movable.add(row.pk)
-                if hidden.show(row, self._hiding):
-                    row.branch = self._branch_at_start(row.branch)
-                    row.is_selected = row.branch in self._selected
-                    yield row
+                if entry := self.reader.entry(row):
+                    branch = self._branch_at_start(row.branch)
+                    yield entry._replace(branch=branch, is_selected=branch in self._selected)
 
-    def feedback_on(self, row: Message) -> Feedback | None:
+    def feedback_on(self, row: Entry) -> Feedback | None:
         """The feedback on a row from `messages`, if it has any."""
-        return getattr(row, "feedback", None)
+        return row.feedback
 
     def framework_state_of(self, task: Task) -> Json:
         """What each framework kept when one of `tasks` ended."""
@@ -76,7 +75,7 @@ class RowPages:
         path = tree.path_to(branch) if branch in tree.nodes else []
         return next((number for number in reversed(path) if number in self.branches), paths.ROOT)
 
-    def __iter__(self) -> Iterator[Task | Message]:
+    def __iter__(self) -> Iterator[Task | Entry]:
         """Tasks and messages together, each task ahead of its first message."""
         tasks = self.tasks()
         upcoming = next(tasks, None)

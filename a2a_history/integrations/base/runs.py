@@ -12,8 +12,6 @@ from a2a_history.integrations.base import history
 from a2a_history.integrations.base.guard import Fitted, Guard
 from a2a_history.integrations.base.messages import ChatMessage, jsonable
 from a2a_history.wire import approvals
-from a2a_history.wire.hiding import Hiding
-from a2a_history.wire.kinds import Kind
 from a2a_history.wire.steps import Reasoning, Step, Text, ToolCall, ToolResult, Usage
 from a2a_history.wire.values import Json
 
@@ -108,8 +106,7 @@ class FrameworkRun:
 
     def ask_approval(self, calls: Sequence[ToolCall]) -> None:
         """Have the task wait until the user has said whether these calls may run."""
-        are_shown = Kind.TOOL_CALL not in Hiding.of(self.turn.agent).kinds
-        self.turn._approval = approvals.request(calls, with_arguments=are_shown)
+        self.turn._approval = approvals.request(calls)
 
     async def load(self, framework: str, *, only_own: bool = False) -> Json:
         """What the framework last kept on this turn's path through the conversation, or in this very task."""

@@ -6,7 +6,8 @@ from datetime import datetime, timedelta
 
 from django.db.models import Q
 
-from a2a_history.conversations.queries import paths, reading
+from a2a_history.conversations.queries import paths
+from a2a_history.conversations.reader import Audience, Reader
 from a2a_history.conversations.storage import transactions
 from a2a_history.errors import NotFound
 from a2a_history.models import Compaction, Context, Message, WindowState
@@ -101,7 +102,7 @@ def _read(
         # A later turn has overtaken this one, or this one answers an old question again.
         return _read(context, reply_to, model, limit, with_own_steps=with_own_steps, only_earlier=True)
 
-    rows = list(reading.transcript(context, path).filter(Q(seq__gt=compaction.through_seq) | Q(seq__in=kept)))
+    rows = Reader(context, Audience.MODEL).transcript(path & (Q(seq__gt=compaction.through_seq) | Q(seq__in=kept)))
     unmoved = Context.objects.filter(pk=context.pk, timeline_revision=current.timeline_revision)
     if (again := unmoved.select_related("window_state").first()) is None:
         return None

@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from a2a_history.conversations.storage import files
-from a2a_history.models import Message
+from a2a_history.conversations import reader
 from a2a_history.window import other_apis
 from a2a_history.window.compaction.entries import Entry
 from a2a_history.window.messages import as_text, calls_of, text_part
@@ -19,7 +18,7 @@ from a2a_history.wire.values import Json
 _FAILURES = 2
 
 
-def entries_of(rows: Sequence[Message], allowance: Allowance | None = None) -> list[Entry]:
+def entries_of(rows: Sequence[reader.Entry], allowance: Allowance | None = None) -> list[Entry]:
     """The chat messages for these rows.
 
     Left out are notices, progress, answers to approvals, imported system prompts, and wholly redacted messages.
@@ -32,34 +31,34 @@ def entries_of(rows: Sequence[Message], allowance: Allowance | None = None) -> l
     for row in reversed(list(_without_approval_answers(rows))):
         if row.is_notice:
             failures += all("text" in part for part in row.parts)  # Any other asks for an approval.
-        elif not row.is_progress and parts.redaction_of(row.payload) != "whole":
-            if failures < _FAILURES and row.role != Message.Role.USER:
+        elif not row.is_progress and parts.redaction_of(row.content) != "whole":
+            if failures < _FAILURES and not row.is_from_user:
                 failures = 0
-            messages = _Reader(row, allowance, only_text_files=failures >= _FAILURES).messages()
+            messages = _Converter(row, allowance, only_text_files=failures >= _FAILURES).messages()
             entries = [Entry(item, (row.seq, place), row.created_at) for place, item in enumerate(messages)]
             backwards.append((row, entries))
     return list(_with_thinking(_join_calls(reversed(backwards)), [row for row, _ in reversed(backwards)]))
 
 
-def _without_approval_answers(rows: Iterable[Message]) -> Iterator[Message]:
+def _without_approval_answers(rows: Iterable[reader.Entry]) -> Iterator[reader.Entry]:
     """The call's result says what the user decided. A "yes" after that result would read as a new request."""
     waiting: set[int | None] = set()
     for row in rows:
-        if row.is_notice and approvals.requests_in(row.payload):
+        if row.is_notice and approvals.requests_in(row.content):
             waiting.add(row.task_id)
-        elif row.role == Message.Role.USER and row.task_id in waiting:
+        elif row.is_from_user and row.task_id in waiting:
             waiting.remove(row.task_id)
             continue
         yield row
 
 
-def _join_calls(read: Iterable[tuple[Message, list[Entry]]]) -> list[Entry]:
+def _join_calls(read: Iterable[tuple[reader.Entry, list[Entry]]]) -> list[Entry]:
     """Join a reply's text and its tool calls, which are stored as a row each, into one message as the model gave it."""
     joined: list[Entry] = []
     task = None
     for row, entries in read:
         first = joined[-1] if joined and row.task_id == task else None
-        goes_on = row.payload.get("metadata", {}).get(kinds.CONTINUES) and entries and _is_only_calls(entries[0])
+        goes_on = row.content.get("metadata", {}).get(kinds.CONTINUES) and entries and _is_only_calls(entries[0])
         if goes_on and first and first.origin and first.role == "assistant":
             message = first.message | {"tool_calls": [*calls_of(first.message), *calls_of(entries[0].message)]}
             joined[-1] = replace(entries.pop(0), message=message, earlier_rows=(*first.earlier_rows, first.origin[0]))
@@ -69,14 +68,14 @@ def _join_calls(read: Iterable[tuple[Message, list[Entry]]]) -> list[Entry]:
     return joined
 
 
-def _with_thinking(entries: Sequence[Entry], rows: Sequence[Message]) -> Iterator[Entry]:
+def _with_thinking(entries: Sequence[Entry], rows: Sequence[reader.Entry]) -> Iterator[Entry]:
     """Anthropic wants back what it thought before each call of the turn that is under way, and nothing earlier."""
     since = max((entry.seqs[-1] for entry in entries if entry.role == "user"), default=0)
     for entry in entries:
         seq = entry.seqs[-1]
         if seq > since and calls_of(entry.message):
             own = [row for row in rows if since < row.seq <= seq]
-            found = (steps.from_part(part, row.payload) for row in own for part in row.parts if "text" in part)
+            found = (steps.from_part(part, row.content) for row in own for part in row.parts if "text" in part)
             blocks = list(filter(None, map(other_apis.thinking_block, steps.joined(filter(None, found)))))
             entry = replace(entry, message=entry.message | {"thinking_blocks": blocks}) if blocks else entry
             since = seq
@@ -87,10 +86,10 @@ def _is_only_calls(entry: Entry) -> bool:
     return entry.role == "assistant" and entry.message["content"] is None
 
 
-class _Reader:
-    def __init__(self, row: Message, allowance: Allowance | None, *, only_text_files: bool) -> None:
+class _Converter:
+    def __init__(self, row: reader.Entry, allowance: Allowance | None, *, only_text_files: bool) -> None:
         self.row, self.allowance, self.only_text_files = row, allowance, only_text_files
-        self.role = "user" if row.role == Message.Role.USER else "assistant"
+        self.role = "user" if row.is_from_user else "assistant"
 
     def messages(self) -> list[Json]:
         """One for each tool result, and one for each run of other parts."""
@@ -98,8 +97,8 @@ class _Reader:
             self.allowance.next_message()
         row, said, calls = self.row, list[Json](), list[Json]()
         made: list[Json] = []
-        for part in parts.joined(row.parts) if row.kind == Message.Kind.ARTIFACT else row.parts:
-            kind = kinds.kind_of(part, row.payload)
+        for part in parts.joined(row.parts) if row.is_artifact else row.parts:
+            kind = kinds.kind_of(part, row.content)
             if kind == Kind.TOOL_RESULT:
                 made += [*_message(self.role, said, calls), _result(part)]
                 said, calls = [], []
@@ -117,7 +116,7 @@ class _Reader:
         name, media_type = part.get("filename", ""), part.get("mediaType", "")
         if blob := part.get("blob"):
             file = Attachment(name, media_type, size=blob["size"])
-            file = replace(file, read=lambda: files.read_whole(self.row, blob["sha256"]))
+            file = replace(file, read=lambda: self.row.read_file(part))
         else:
             file = Attachment.at(part.get("url", ""), name=name, media_type=media_type)
         if self.allowance is None:

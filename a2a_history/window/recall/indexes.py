@@ -6,18 +6,16 @@ index only ranks. Every word that is quoted is read from the transcript for that
 
 import bisect
 import contextlib
-import itertools
 import threading
 from array import array
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from django.db.models import Q, QuerySet
+from django.db.models import Q
 
-from a2a_history.conversations.queries import reading
-from a2a_history.conversations.storage import paging
-from a2a_history.models import Context, Message
+from a2a_history.conversations.reader import Audience, Entry, Reader
+from a2a_history.models import Context
 from a2a_history.window.prompts import transcript
 from a2a_history.window.recall.index import Index, Record
 from a2a_history.window.recall.passages import Passage, passages_of
@@ -47,8 +45,9 @@ _lock = threading.Lock()
 class StoredSource:
     """The `RecallSource` of a stored conversation."""
 
-    def __init__(self, indexed: _Indexed, rows: QuerySet[Message], is_left_out: Callable[[int], bool]) -> None:
-        self.index, self._seqs, self._rows, self._is_left_out = indexed.index, indexed.seqs, rows, is_left_out
+    def __init__(self, indexed: _Indexed, reader: Reader, where: Q, is_left_out: Callable[[int], bool]) -> None:
+        self.index, self._seqs, self._is_left_out = indexed.index, indexed.seqs, is_left_out
+        self._reader, self._where = reader, where
 
     def is_left_out(self, position: int) -> bool:
         return self._is_left_out(self._seqs[position])
@@ -56,7 +55,7 @@ class StoredSource:
     def load(self, positions: Sequence[int]) -> Mapping[int, Passage]:
         seqs, found = sorted({self._seqs[at] for at in positions}), dict[int, Passage]()
         for start in range(0, len(seqs), _PAGE):
-            for row in self._rows.filter(seq__in=seqs[start : start + _PAGE]):
+            for row in self._reader.transcript(self._where & Q(seq__in=seqs[start : start + _PAGE])):
                 own = range(bisect.bisect_left(self._seqs, row.seq), bisect.bisect_right(self._seqs, row.seq))
                 found.update(zip(own, _passages(row), strict=False))
         return {at: found[at] for at in positions if at in found}
@@ -67,24 +66,25 @@ def open_source(
     context: Context, path: Q, *, through: int, is_left_out: Callable[[int], bool]
 ) -> Iterator[StoredSource]:
     """The messages of one path up to a `seq`, for one prompt at a time. `is_left_out` takes a `seq`."""
-    rows = reading.transcript(context, path).filter(is_partial=False)
+    reader, where = Reader(context, Audience.MODEL), path & Q(is_partial=False)
     indexed = _index_for(
         context.pk, (context.created_at, context.timeline_revision, context.redaction_count, str(path))
     )
     with indexed.lock:
         if indexed.through < through:
-            for seq, record in reversed(list(_newest(rows.filter(seq__gt=indexed.through, seq__lte=through)))):
+            rows = reader.walk(where & Q(seq__gt=indexed.through, seq__lte=through), key="-seq", size=_PAGE)
+            for seq, record in reversed(list(_newest(rows))):
                 indexed.index.add(record)
                 indexed.seqs.append(seq)
             indexed.through = through
             _evict()
-        yield StoredSource(indexed, rows, is_left_out)
+        yield StoredSource(indexed, reader, where, is_left_out)
 
 
-def _newest(rows: QuerySet[Message]) -> Iterator[tuple[int, Record]]:
+def _newest(rows: Iterator[Entry]) -> Iterator[tuple[int, Record]]:
     """The passages within reach, each with its row's `seq`, from the last backwards."""
     terms = 0
-    for row in itertools.chain.from_iterable(paging.pages(rows, _PAGE, key="-seq")):
+    for row in rows:
         for record in map(Record.of, reversed(_passages(row))):
             terms += len(record.terms)
             yield row.seq, record
@@ -92,7 +92,7 @@ def _newest(rows: QuerySet[Message]) -> Iterator[tuple[int, Record]]:
             return
 
 
-def _passages(row: Message) -> list[Passage]:
+def _passages(row: Entry) -> list[Passage]:
     return [passage for entry in transcript.entries_of([row]) for passage in passages_of(entry)]
 
 

@@ -4,11 +4,12 @@ from typing import Protocol
 
 from a2a_history.api.a2a.chat import classic, logic_apps
 from a2a_history.api.a2a.requests import MethodRequest
-from a2a_history.conversations.queries import history_tasks, listing, reading
+from a2a_history.conversations.queries import history_tasks
 from a2a_history.conversations.queries.history_tasks import HistoryTask
+from a2a_history.conversations.reader import contexts, tasks
 from a2a_history.conversations.writing import owner_edits
 from a2a_history.errors import InvalidInput
-from a2a_history.models import Context
+from a2a_history.models.context import Context
 from a2a_history.wire import parse
 from a2a_history.wire.values import Json, clean_id
 
@@ -29,9 +30,9 @@ def list_contexts(request: MethodRequest) -> list[Json]:
     limit = params.get("limit", parse.count)
     if limit == 0:
         raise InvalidInput("params.limit must be at least 1.")
-    rows = listing.contexts(
+    rows = contexts.page(
         request.call.caller,
-        limit=min(limit or _DEFAULT_LIMIT, listing.MAX_PAGE_SIZE),
+        limit=min(limit or _DEFAULT_LIMIT, tasks.MAX_PAGE_SIZE),
         after=params.get("after", clean_id),
         before=params.get("before", clean_id),
         include_archived=params.get("includeArchived", parse.boolean) is not False,
@@ -53,7 +54,7 @@ def update_context(request: MethodRequest) -> Json:
 def _context(request: MethodRequest) -> Context:
     caller = request.call.caller
     context_id = request.params.get("contextId", clean_id) or request.params.require("id", clean_id)
-    return reading.get_context(caller.scope, agent=caller.agent, context_id=context_id)
+    return contexts.open_for_owner(caller.scope, agent=caller.agent, context_id=context_id).context
 
 
 def _dialect(request: MethodRequest) -> Dialect:
