@@ -83,7 +83,7 @@ class Calls:
 
     #: The ids and tool names that the agent has used. In a user's message, any other is only what the user typed.
     known: Container[str] = ()
-    #: Whether its task is unfinished, so that a call may yet be run and needs the names of its parameters.
+    #: Whether its task is unfinished, so that a call may yet be run and needs the names of its tool and parameters.
     may_run: bool = False
 
 
@@ -148,7 +148,7 @@ def _of_data(part: Json, holder: Json, calls: Calls) -> Fields:
     def is_name(value: Any) -> bool:
         return isinstance(value, str | int | float) and (not is_users or str(value) in calls.known)
 
-    pair: Fields = {"id": is_name, "name": is_name}
+    pair: Fields = {"id": is_name, "name": is_name if calls.may_run else WORDS}
     # An approval may be marked on a part of any kind, and is read whatever that is.
     answer: Fields = {"id": is_name, "approved": _FLAG, "reason": WORDS}
     mark = part.get("metadata", {}).get(approvals.APPROVAL)

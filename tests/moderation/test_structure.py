@@ -122,7 +122,7 @@ def test_each_part_keeps_its_kind_its_pairing_and_its_audience(alice, configure,
 
 @pytest.mark.parametrize("phrase", ["Nam", "ID", "args", "result", "response"])
 def test_the_model_still_gets_a_call_and_its_result(alice, phrase):
-    steps = ToolCall("id1", "name_of", {"q": "x"}), ToolResult("id1", "name_of", "Found")
+    steps = ToolCall("id1", "look_up", {"q": "x"}), ToolResult("id1", "look_up", "Found")
     history = [message(f"I am {phrase}"), *(message(role="agent", parts=to_parts(step)) for step in steps)]
     context = record(task(*history), agent="echo", user=alice)
     before = prompt_for(context, model="own/model").messages
