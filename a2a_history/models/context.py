@@ -7,6 +7,7 @@ from django.utils.translation import gettext_lazy as _
 
 from a2a_history.models.base import PrimaryQuerySet
 from a2a_history.models.fields import ExactField, InstantField, PayloadField, StringField
+from a2a_history.models.words import Fate, Words, declared, not_words
 from a2a_history.wire import times
 from a2a_history.wire.states import State
 
@@ -20,6 +21,15 @@ def protect_held(collector: Any, field: Any, sub_objs: "models.QuerySet[Context]
         raise models.ProtectedError("This user has conversations under legal hold.", set(held))
 
 
+def held_with_words_of(user_pks: list[Any]) -> set["Context"]:
+    """The conversations under a legal hold that these users own, or in which any table has their words."""
+    filters = (words.contexts_by(user_pks) for words in declared() if words.author)
+    return {context for theirs in filters for context in Context.objects.filter(theirs, is_held=True)}
+
+
+@Words(["title", "preview", "tags"], context="pk", author="user", on_redaction=Fate.OWN_RULE, on_erasure=Fate.OWN_RULE)
+@Words(["name"], context="pk", author="named_by", on_erasure=Fate.EMPTIED)
+@not_words("scope", "former_scope", "agent", "context_id", "last_task_id")
 class Context(models.Model):
     """One conversation, which A2A calls a context. A user's are `user.a2a_contexts`.
 
@@ -142,6 +152,7 @@ class Context(models.Model):
         return self.scope is None
 
 
+@Words(["name"], on_redaction=Fate.OWN_RULE)
 class Tag(models.Model):
     """One of a conversation's `tags`, in a form that every database can look up exactly."""
 
@@ -159,6 +170,7 @@ class Tag(models.Model):
         return f"Tag {self.pk} of conversation {self.context_id}"
 
 
+@not_words("digest")
 class Tombstone(models.Model):
     """The digest of a deleted task or message, which stops a late write from bringing it back."""
 

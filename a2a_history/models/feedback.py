@@ -6,9 +6,11 @@ from a2a_history.models.base import PrimaryQuerySet
 from a2a_history.models.context import Context
 from a2a_history.models.fields import InstantField, StringField
 from a2a_history.models.message import Message
+from a2a_history.models.words import Words
 from a2a_history.wire import times
 
 
+@Words(["comment"], message="message", author="author")
 class Feedback(models.Model):
     """What a conversation's owner thought of a reply. A reply has one, and a later one replaces it."""
 

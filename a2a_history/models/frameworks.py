@@ -3,8 +3,11 @@ from django.db import models
 from a2a_history.models.base import PrimaryQuerySet
 from a2a_history.models.fields import PayloadField
 from a2a_history.models.task import Task
+from a2a_history.models.words import Fate, Words, not_words
 
 
+@Words(["payload"], context="task__context", on_redaction=Fate.DELETED)
+@not_words("framework")
 class FrameworkState(models.Model):
     """An agent framework's state as a task left it. It goes whenever words are taken out of the conversation."""
 

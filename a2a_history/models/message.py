@@ -6,16 +6,22 @@ from django.utils.translation import gettext_lazy as _
 
 from a2a_history.models.base import PrimaryQuerySet
 from a2a_history.models.branch import OnBranch
-from a2a_history.models.context import Context
+from a2a_history.models.context import Context, held_with_words_of
 from a2a_history.models.fields import ContentField, ExactField, InstantField, StringField
 from a2a_history.models.task import Task
+from a2a_history.models.words import Fate, Words, not_words
 from a2a_history.wire import times
 from a2a_history.wire.parts import NOTICE, text_of
 
 
 def protect_held_turns(collector: Any, field: Any, sub_objs: "models.QuerySet[Message]", using: str) -> None:
-    """Refuse to delete a user who wrote in a held conversation. A `pre_delete` receiver erases their other turns."""
-    if held := list(Context.objects.filter(is_held=True, pk__in=sub_objs.values("context"))):
+    """Refuse to delete a user with words in a held conversation. A `pre_delete` receiver erases their other words.
+
+    It answers for every table, since Django calls it even for a user who has no messages.
+    """
+    user_model = field.related_model._meta.concrete_model
+    pks = [user.pk for model, users in collector.data.items() if issubclass(model, user_model) for user in users]
+    if held := {context for at in range(0, len(pks), 500) for context in held_with_words_of(pks[at : at + 500])}:
         raise models.ProtectedError("This user has written in conversations under legal hold.", set(held))
 
 
@@ -23,6 +29,8 @@ def protect_held_turns(collector: Any, field: Any, sub_objs: "models.QuerySet[Me
 protect_held_turns.lazy_sub_objs = True  # type: ignore[attr-defined]
 
 
+@Words(["payload", "search_text"], author="author", on_redaction=Fate.OWN_RULE, on_erasure=Fate.OWN_RULE)
+@not_words("message_id", "digest")
 class Message(OnBranch):
     """One entry of a conversation's transcript: an A2A message or an artifact.
 
@@ -141,6 +149,8 @@ class Artifact(Message):
         super().__init__(*args, **(kwargs if args else kwargs | {"kind": Message.Kind.ARTIFACT}))
 
 
+@Words(["content"], context="message__context", on_redaction=Fate.OWN_RULE)
+@not_words("sha256")
 class FileBlock(models.Model):
     """A piece of a file part's bytes, small enough for any database's packet and for a streamed download."""
 

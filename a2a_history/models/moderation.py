@@ -4,6 +4,7 @@ from typing import Any, NoReturn
 
 from django.conf import settings
 from django.db import models
+from django.db.models import Q
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
@@ -12,9 +13,13 @@ from a2a_history.models.base import PrimaryQuerySet
 from a2a_history.models.context import MAX_AGENT_LENGTH, Context
 from a2a_history.models.fields import ExactField, InstantField, PayloadField, StringField
 from a2a_history.models.message import Message
+from a2a_history.models.words import Fate, Words, not_words
 from a2a_history.wire import times
 
 
+# A flag outlasts whoever raised it, since it is about someone else's message. So does a reason that staff gave.
+@Words(["reason"], message="message", author="raised_by", only=Q(source="owner"), on_erasure=Fate.EMPTIED)
+@Words(["reason"], message="message", author="raised_by", only=~Q(source="owner"), on_erasure=Fate.KEPT)
 class Flag(models.Model):
     """A request that staff review a message. While it is open, its conversation is kept for them.
 
@@ -84,6 +89,9 @@ class AuditQuerySet(PrimaryQuerySet["AuditEntry"]):
     delete.queryset_only = True  # type: ignore[attr-defined]
 
 
+# Masking a reason that quotes redacted words is the one change that the trail allows.
+@Words(["reason"], context="context_number", only=~Q(reason=""), on_deletion=Fate.KEPT)
+@not_words("actor_key", "actor_name", "owner_key", "agent", "details")
 class AuditEntry(models.Model):
     """A record of who did what to which conversation, and why.
 

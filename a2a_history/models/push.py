@@ -4,8 +4,10 @@ from django.db import models
 from a2a_history.models.base import PrimaryQuerySet
 from a2a_history.models.fields import ExactField, InstantField, PayloadField
 from a2a_history.models.task import Task
+from a2a_history.models.words import not_words
 
 
+@not_words("config_id", "owner", "webhook", "protocol_version", "withheld")
 class PushConfig(models.Model):
     """Where a caller wants a task's updates sent, and how far that has come.
 

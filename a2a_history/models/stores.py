@@ -3,8 +3,12 @@ from django.db import models
 from a2a_history.models.base import PrimaryQuerySet
 from a2a_history.models.context import Context
 from a2a_history.models.fields import ExactField, InstantField
+from a2a_history.models.words import Fate, Words, not_words
 
 
+# An entry may be on any back end, so `stores.context_entries` removes those of a conversation, through their ties.
+@Words(["head", "key_json", "value_json"], on_redaction=Fate.OWN_RULE)
+@not_words("digest")
 class StoreEntry(models.Model):
     """One value of the database's key-value store."""
 
@@ -25,6 +29,8 @@ class StoreEntry(models.Model):
         return self.digest
 
 
+@Words(["key_json"], on_redaction=Fate.OWN_RULE)
+@not_words("digest")
 class StoreTie(models.Model):
     """Says that an entry of the project's store, on whichever back end, must not outlive a conversation."""
 

@@ -5,10 +5,14 @@ from a2a_history.models.base import PrimaryQuerySet
 from a2a_history.models.branch import OnBranch
 from a2a_history.models.context import MAX_AGENT_LENGTH, Context
 from a2a_history.models.fields import ExactField, InstantField, PayloadField
-from a2a_history.wire import times
+from a2a_history.models.words import Fate, Words, not_words
+from a2a_history.wire import structure, times
 from a2a_history.wire.states import State
 
 
+@Words(["metadata"], shape=structure.METADATA)
+@Words(["handover"], shape=structure.HANDOVER, only=models.Q(handover__isnull=False))
+@not_words("scope", "agent", "task_id", "replies", "redactions", "idempotency_key", "remote", "inherited")
 class Task(OnBranch):
     """An A2A task: one piece of an agent's work, from the user's message to the final reply.
 
@@ -77,6 +81,7 @@ class Task(OnBranch):
         return f"Task {self.pk}"
 
 
+@Words(["payload"], context="task__context", on_redaction=Fate.OWN_RULE)
 class Event(models.Model):
     """One change to a task, for its subscribers. It also holds an artifact's chunk until the artifact is whole."""
 

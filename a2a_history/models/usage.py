@@ -5,9 +5,11 @@ from a2a_history.models.base import PrimaryQuerySet
 from a2a_history.models.context import MAX_AGENT_LENGTH, Context
 from a2a_history.models.fields import ExactField, InstantField
 from a2a_history.models.task import Task
+from a2a_history.models.words import not_words
 from a2a_history.wire import times
 
 
+@not_words("scope_digest", "agent", "model")
 class ModelRequest(models.Model):
     """What one request to a model used. It holds no words, and outlasts its conversation as the bill does."""
 

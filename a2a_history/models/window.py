@@ -8,9 +8,11 @@ from a2a_history.models.base import PrimaryQuerySet
 from a2a_history.models.branch import OnBranch
 from a2a_history.models.context import Context
 from a2a_history.models.fields import ExactField, InstantField, PayloadField, StringField
+from a2a_history.models.words import Fate, Words, not_words
 from a2a_history.wire import times
 
 
+@not_words("provider", "model")
 class Calibration(models.Model):
     """How a model's reported token counts have compared with the estimate, for one class of content.
 
@@ -55,6 +57,7 @@ class Calibration(models.Model):
         return min(1, self.samples / conf.get().window.calibration_samples)
 
 
+@Words(["summary", "facts", "layout"], on_redaction=Fate.DELETED)
 class Compaction(OnBranch):
     """The summary and facts that replace a transcript up to `through_seq` in a prompt. A path uses its furthest one."""
 
@@ -79,8 +82,10 @@ class Compaction(OnBranch):
         return f"Compaction of conversation {self.context_id} through message {self.through_seq}"
 
 
+@Words(["strategy_state"], on_redaction=Fate.EMPTIED)
+@not_words("strategy", "model")
 class WindowState(models.Model):
-    """A conversation's latest measurement, and what the guard remembers of it. Only `strategy_state` can hold words."""
+    """A conversation's latest measurement, and what the guard remembers of it."""
 
     context = models.OneToOneField(Context, on_delete=models.CASCADE, primary_key=True, related_name="window_state")
     #: Empty for the project's default.

@@ -60,14 +60,6 @@ def visit(by: Any, contexts: Collection[Context]) -> QuerySet[AuditEntry]:
     )
 
 
-def censor_reasons(context: Context, marks: list[Json]) -> None:
-    """The one change that the trail allows: redaction reaches a reason in which someone quoted the words."""
-    entries = AuditEntry.objects.filter(context_number=context.pk)
-    for pk, reason in entries.exclude(reason="").values_list("pk", "reason"):
-        if (censored := phrases.censor_value(reason, marks)) != reason:
-            QuerySet(AuditEntry, using=entries.db).filter(pk=pk).update(reason=censored)
-
-
 def checked_reason(reason: str) -> str:
     if not isinstance(reason, str):
         raise InvalidInput("A reason must be a string.")

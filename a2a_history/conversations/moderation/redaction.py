@@ -13,16 +13,15 @@ from a2a_history.conversations.moderation import audit, staff_actions
 from a2a_history.conversations.moderation.audit import Action
 from a2a_history.conversations.queries import reading, search
 from a2a_history.conversations.storage import files, purging
-from a2a_history.conversations.writing import derived_data, tagging
+from a2a_history.conversations.writing import declared_words, derived_data, tagging
 from a2a_history.errors import InvalidInput, NotFound
-from a2a_history.models import Context, Feedback, FileBlock, Flag, Message, Task
+from a2a_history.models import Context, FileBlock, Flag, Message
 from a2a_history.wire import graphemes, identity, states, structure
 from a2a_history.wire.damage import MASK
 from a2a_history.wire.kinds import OPAQUE_KEYS
 from a2a_history.wire.parts import REDACTED, without_opaque
 from a2a_history.wire.values import Json, clean_text
 
-_BATCH = 200
 _EXAMPLES = 20
 
 
@@ -109,11 +108,8 @@ def redact_message(message: Message, *, by: Any = None, reason: str = "") -> Non
                 redaction.marks += [*fingerprints.of_quotations(texts), *map(fingerprints.of_part, copy.parts)]
             ids = {key: copy.payload[key] for key in ("messageId", "artifactId", "role") if key in copy.payload}
             redaction.rewrite(copy, ids | {"parts": [{"text": MASK}], "metadata": {REDACTED: "whole"}}, {})
-        # There is no telling which of a reason's words came from the message.
-        Flag.objects.filter(message__in=redaction.rewritten).update(reason="")
-        Feedback.objects.filter(message__in=redaction.rewritten).update(comment="")
         audit.log(Action.REDACT_MESSAGE, redaction.context, by=by, reason=reason, seq=row.seq)
-        redaction.finish(by)
+        redaction.finish(by, is_whole=True)
 
     derived_data.take_out(message.context_id, work)
     purging.purge()
@@ -134,7 +130,7 @@ def preview(context: Context, phrase: str) -> RedactionPreview:
 
 
 class _Redaction:
-    """Locks a conversation, takes its rewritten messages, and then clears all that was derived from them."""
+    """Takes a locked conversation's rewritten messages, and then masks the words that stand beside them."""
 
     def __init__(self, context: Context, marks: list[Json]) -> None:
         self.context, self.marks = context, marks
@@ -151,16 +147,14 @@ class _Redaction:
             files.save(row, sha256, contents[sha256])
         _drop_other_files(row)
 
-    def finish(self, by: Any) -> None:
-        context = self.context
+    def finish(self, by: Any, *, is_whole: bool = False) -> None:
         self._drop_opaque_fields()
-        self._censor_tasks()
-        self._settle_flags(by)
-        audit.censor_reasons(context, self.marks)
-        context.name = phrases.censor_value(context.name, self.marks)
-        self._censor_feedback()
+        self._warn_unfinished_tasks()
         self._censor_tags()
-        context.save(update_fields=["name"])
+        for flag in self.context.flags.filter(status=Flag.Status.OPEN):
+            if flag.message_id in self.rewritten:
+                staff_actions.resolve(flag, is_upheld=True, by=by)
+        declared_words.mask(self.context, self.marks, self.rewritten if is_whole else ())
 
     def _drop_opaque_fields(self) -> None:
         """A provider's encrypted reasoning may hold the words, and would give them back to the model."""
@@ -168,34 +162,19 @@ class _Redaction:
         for row in reading.walk(self.context.messages.filter(holders).defer("search_text")):
             _save(row, without_opaque(row.payload))
 
-    def _censor_feedback(self) -> None:
-        for pk, comment in self.context.feedback.exclude(comment="").values_list("pk", "comment"):
-            if (censored := phrases.censor_value(comment, self.marks)) != comment:
-                Feedback.objects.filter(pk=pk).update(comment=censored)
-
     def _censor_tags(self) -> None:
         names = self.context.tags
         if (censored := phrases.censor_value(names, self.marks)) != names:
             shortened = (graphemes.head(name, tagging.MAX_TAG_LENGTH) for name in censored)
             tagging.replace(self.context, tagging.checked(shortened))
 
-    def _censor_tasks(self) -> None:
-        for task in self.context.tasks.iterator(_BATCH):
-            values = {"metadata": phrases.censor_value(task.metadata, self.marks, structure.METADATA)}
-            if task.state not in states.TERMINAL:
-                values["redactions"] = task.redactions + self.marks
-                values["handover"] = phrases.censor_value(task.handover, self.marks, structure.HANDOVER)
-                # So that the same reply, given a second way and censored, is still known for an echo.
-                values["replies"] = [[kind, self._replies.get(said, said)] for kind, said in task.replies]
-            if any(getattr(task, name) != value for name, value in values.items()):
-                Task.objects.filter(pk=task.pk).update(**values)
-
-    def _settle_flags(self, by: Any) -> None:
-        for flag in self.context.flags.all():
-            if (reason := phrases.censor_value(flag.reason, self.marks)) != flag.reason:
-                Flag.objects.filter(pk=flag.pk).update(reason=reason)
-            if flag.message_id in self.rewritten and flag.status == Flag.Status.OPEN:
-                staff_actions.resolve(flag, is_upheld=True, by=by)
+    def _warn_unfinished_tasks(self) -> None:
+        """Leave the fingerprints by which the writer censors what their agents say next."""
+        for task in self.context.tasks.exclude(state__in=states.TERMINAL):
+            task.redactions += self.marks
+            # So that the same reply, given a second way and censored, is still known for an echo.
+            task.replies = [[kind, self._replies.get(said, said)] for kind, said in task.replies]
+            task.save(update_fields=["redactions", "replies"])
 
 
 def _fingerprints_of(phrase: str) -> list[Json]:

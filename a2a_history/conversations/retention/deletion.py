@@ -13,7 +13,7 @@ from a2a_history.conversations.moderation.staff_actions import HAS_OPEN_FLAGS
 from a2a_history.conversations.storage import purging, wakeups
 from a2a_history.conversations.storage.revisions import Effect, change_all
 from a2a_history.conversations.storage.transactions import alias, write
-from a2a_history.conversations.writing import derived_data, tombstones, turns
+from a2a_history.conversations.writing import declared_words, derived_data, tombstones, turns
 from a2a_history.errors import ConversationHeld, NotFound
 from a2a_history.models import Context, Message, PushConfig, Task
 from a2a_history.stores import context_entries
@@ -90,6 +90,7 @@ def _remove(contexts: list[Context]) -> None:
     pks = [row.pk for row in contexts]
     tombstones.add_for_contexts(contexts)
     remove_rows(Message.objects.filter(context__in=pks), Task.objects.filter(context__in=pks))
+    declared_words.delete(pks)
     Context.objects.filter(pk__in=pks).delete()
     context_entries.forget_contexts(pks)
 

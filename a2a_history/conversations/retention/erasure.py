@@ -10,10 +10,11 @@ from a2a_history.conversations.queries.authorship import AuthorFilter
 from a2a_history.conversations.retention import deletion
 from a2a_history.conversations.storage import purging
 from a2a_history.conversations.storage.paging import batches
-from a2a_history.conversations.storage.revisions import Effect, change_all, refuse_if_held
-from a2a_history.conversations.writing import tombstones, turns
+from a2a_history.conversations.storage.revisions import refuse_if_held
+from a2a_history.conversations.writing import declared_words, tombstones, turns
 from a2a_history.errors import InvalidInput
-from a2a_history.models import Context, Feedback, Flag, Message, PushConfig, Task
+from a2a_history.models import Context, Message, PushConfig, Task
+from a2a_history.models.context import held_with_words_of
 from a2a_history.wire import states
 
 
@@ -32,13 +33,14 @@ def erase(user: Any, *, by: Any = None, reason: str = "") -> int:
         How many conversations the user owned.
 
     Raises:
-        ConversationHeld: A conversation that they own or have written in is under a legal hold. Nothing was removed.
+        ConversationHeld: A conversation that they own, or have written in, rated, named or reported, is under a legal
+            hold. Nothing was removed.
         InvalidInput: The user is not saved, or the reason has over 1,000 characters.
     """
     if not is_saved(user):
         raise InvalidInput("Only a saved user's history can be erased.")
     reason = audit.checked_reason(reason)
-    refuse_if_held(authorship.contexts_of(user, is_held=True))
+    refuse_if_held(held_with_words_of([user.pk]))
     PushConfig.objects.filter(user=user.pk).delete()  # First, so that what follows notifies them of nothing.
     try:
         count = deletion.destroy_all(Context.objects.filter(user=user.pk))
@@ -47,7 +49,7 @@ def erase(user: Any, *, by: Any = None, reason: str = "") -> int:
             deletion.remove_from(pk, partial(_remove_turns, user))
     finally:
         purging.purge()  # Even if nothing went now, since the index may hold what they deleted themselves.
-    changed = _forget_names(user) + _forget_reports(user) + _forget_feedback(user)
+    changed = declared_words.erase(user)
     if count or joined or changed or by or reason:
         details = {"conversations": count} | ({"shared": len(joined)} if joined else {})
         audit.log(audit.Action.ERASE, None, by=by, reason=reason, owner=user, seq=None, **details)
@@ -89,22 +91,3 @@ def _keep_for_others(task: Task) -> None:
     task.partial_count = task.messages.filter(is_partial=True).count()
     task.metadata, task.replies, task.idempotency_key = {}, [], None
     task.save(update_fields=["status_seq", "partial_count", "metadata", "replies", "idempotency_key"])
-
-
-def _forget_names(user: Any) -> int:
-    def work(rows: list[Context]) -> None:
-        Context.objects.filter(pk__in=[row.pk for row in rows]).update(name="", named_by=None)
-
-    return change_all(Context.objects.filter(named_by=user.pk), Effect.REMOVES_ASIDE, work)
-
-
-def _forget_reports(user: Any) -> int:
-    """A report stays in the queue, since it is about someone else's message."""
-    reports = Flag.objects.filter(raised_by=user.pk)
-    return reports.filter(source=Flag.Source.OWNER).update(reason="") + reports.update(raised_by=None)
-
-
-def _forget_feedback(user: Any) -> int:
-    given = Feedback.objects.filter(author=user.pk)
-    rated = Context.objects.filter(pk__in=given.values("context"))
-    return change_all(rated, Effect.REMOVES_ASIDE, lambda rows: given.filter(context__in=rows).delete())

@@ -11,11 +11,12 @@ from a2a_history.conversations.access.callers import checked_scope, is_private, 
 from a2a_history.conversations.queries import authorship
 from a2a_history.conversations.reader import Entry
 from a2a_history.conversations.storage.paging import pages
-from a2a_history.conversations.transfer import markdown, records
+from a2a_history.conversations.transfer import markdown, other_words, records
 from a2a_history.conversations.transfer.excerpts import Excerpt
 from a2a_history.conversations.transfer.row_pages import RowPages
 from a2a_history.errors import InvalidInput, NotFound
 from a2a_history.models import Context, Message, Task
+from a2a_history.wire.objects import present
 from a2a_history.wire.values import Json, dumps
 
 
@@ -74,9 +75,8 @@ def export_user(user: Any, *, for_staff: bool = False, scope: str | None = None)
     if not is_saved(user):
         raise InvalidInput("Only a saved user's history can be exported.")
     scope = scope and checked_scope(scope, None)
-    conversations = (
-        _rows_for(user, scope, row) for row in authorship.contexts_of(user) if for_staff or not row.is_hidden
-    )
+    contexts = chain(authorship.contexts_of(user), other_words.contexts_of(user, for_staff=for_staff))
+    conversations = (_rows_for(user, scope, row) for row in contexts if for_staff or not row.is_hidden)
     return _chunked(_lines(conversations, records.header(user), user, for_staff))
 
 
@@ -139,6 +139,7 @@ def _export_one(
             yield from _lines([rows], records.header(), user, for_staff)
         else:
             yield from markdown.render(rows)
+            yield from markdown.render_words(_other_words(rows, user, for_staff))
 
     return _chunked(pieces())
 
@@ -177,7 +178,12 @@ def _context(rows: RowPages, header: Json, user: Any, for_staff: bool) -> Json:
     if "user" not in header or record.get("scope") == checked_scope(None, user):
         record.pop("scope", None)
     marks = {"isExcerpt": isinstance(rows, Excerpt), "ownedByAnother": user and rows.context.user_id != user.pk}
-    return record | {name: True for name, is_set in marks.items() if is_set}
+    marked = {name: True for name, is_set in marks.items() if is_set}
+    return record | marked | present(words=_other_words(rows, user, for_staff))
+
+
+def _other_words(rows: RowPages, user: Any, for_staff: bool) -> dict[str, list[Json]]:
+    return other_words.of_context(rows.context, for_staff=for_staff, author=user if isinstance(rows, Excerpt) else None)
 
 
 def _task(rows: RowPages, for_staff: bool, task: Task) -> Json:

@@ -7,8 +7,8 @@ from django.db.models import F
 
 from a2a_history.conversations.queries import reading, search
 from a2a_history.conversations.storage.revisions import Effect, change
-from a2a_history.conversations.writing import branches, summary
-from a2a_history.models import Context, Event, FrameworkState, WindowState
+from a2a_history.conversations.writing import branches, declared_words, summary
+from a2a_history.models import Context, Event
 from a2a_history.stores import context_entries
 
 T = TypeVar("T")
@@ -27,9 +27,7 @@ def take_out(context_pk: int, work: Callable[[Context], T]) -> T:
 
 
 def _clear(context: Context) -> None:
-    context.compactions.all().delete()
-    WindowState.objects.filter(context=context).update(strategy_state={})
-    FrameworkState.objects.filter(task__in=context.tasks.all()).delete()
+    declared_words.drop_derived(context)
     context_entries.forget_contexts([context.pk])
     branches.remove_empty(context)
     # Derived again rather than censored: a label may end in the middle of a phrase, and a model may have reworded it.
