@@ -35,19 +35,14 @@ def render(rows: RowPages) -> Iterator[str]:
                 yield f"\nFeedback: thumbs {feedback.rating}. {_inline(feedback.comment)}".rstrip() + "\n"
 
 
-<<<<<<< Updated upstream
-def _heading(row: Entry) -> str:
-    notes = [row.role.title(), _inline(row.content.get("name", "")), _time(row.created_at)]
-=======
 def render_words(words: dict[str, list[Json]]) -> Iterator[str]:
     """What `other_words` found, after the transcript."""
     for key, rows in words.items():
         yield f"\n## {_inline(key.capitalize())}\n\n{_fenced(json.dumps(rows, ensure_ascii=False, indent=2), 'json')}\n"
 
 
-def _heading(row: Message) -> str:
-    notes = [row.role.title(), _inline(row.payload.get("name", "")), _time(row.created_at)]
->>>>>>> Stashed changes
+def _heading(row: Entry) -> str:
+    notes = [row.role.title(), _inline(row.content.get("name", "")), _time(row.created_at)]
     marks = ["progress" * row.is_progress, "redacted" * row.is_redacted, "unfinished" * row.is_partial]
     return " · ".join(filter(None, [*notes, *marks, "" if row.is_selected else "not in the selected version"]))
 
