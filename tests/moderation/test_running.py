@@ -4,9 +4,11 @@ import threading
 from itertools import count
 
 import pytest
+from django.db import connections
 
 from a2a_history.conversations import record, redact_message, redact_phrase
 from a2a_history.conversations.access.callers import Caller
+from a2a_history.conversations.censor import phrases
 from a2a_history.conversations.queries.reading import transcript
 from a2a_history.conversations.writing import turns
 from a2a_history.models import Context, Task
@@ -125,3 +127,26 @@ def test_a_stale_copy_of_the_task_does_not_restore_a_phrase(alice, state):
     record(payload, agent="echo", user=alice)
     assert traces("qwertzuiop") == []
     assert texts(context) == ["[redacted]", "For [redacted]"]
+
+
+def test_others_go_on_writing_while_files_are_searched(transactional_db, alice, bob, monkeypatch):
+    pictures = [message(parts=[file(b"\xff\0" + bytes([number]), "photo.png")]) for number in range(3)]
+    context = record(task(message(MARKER), *pictures), agent="echo", user=alice)
+    search, were_stored = phrases.encoding_of, []
+
+    def write():
+        record(message(contextId="c2"), agent="echo", user=bob)
+        if not were_stored:
+            record(message(f"Meanwhile, {MARKER}", contextId="c1"), agent="echo", user=alice)
+        connections.close_all()
+
+    def write_and_search(data):
+        (writer := threading.Thread(target=write)).start()
+        writer.join(20)
+        were_stored.append(not writer.is_alive())
+        assert all(were_stored)
+        return search(data)
+
+    monkeypatch.setattr(phrases, "encoding_of", write_and_search)
+    assert redact_phrase(context, MARKER) == 2
+    assert (len(were_stored) >= len(pictures), traces(MARKER)) == (True, [])

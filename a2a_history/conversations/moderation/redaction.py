@@ -1,6 +1,6 @@
 """Removing words from everywhere that we have written them."""
 
-from collections.abc import Iterator
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,15 +8,15 @@ from django.db.models import Q
 from django.views.decorators.debug import sensitive_variables
 
 from a2a_history.conversations.censor import fingerprints, folding, phrases
-from a2a_history.conversations.censor.call_names import CallNames
 from a2a_history.conversations.moderation import audit, staff_actions
 from a2a_history.conversations.moderation.audit import Action
-from a2a_history.conversations.queries import reading, search
+from a2a_history.conversations.moderation.phrase_search import PhraseSearch, Rewrite
+from a2a_history.conversations.queries import reading
 from a2a_history.conversations.storage import files, purging
 from a2a_history.conversations.writing import declared_words, derived_data, tagging
 from a2a_history.errors import InvalidInput, NotFound
 from a2a_history.models import Context, FileBlock, Flag, Message
-from a2a_history.wire import graphemes, identity, states, structure
+from a2a_history.wire import graphemes, identity, states
 from a2a_history.wire.damage import MASK
 from a2a_history.wire.kinds import OPAQUE_KEYS
 from a2a_history.wire.parts import REDACTED, without_opaque
@@ -60,13 +60,16 @@ def redact_phrase(context: Context, phrase: str, *, by: Any = None, reason: str 
     """
     marks = _fingerprints_of(phrase)
     reason = phrases.censor_value(audit.checked_reason(reason), marks)
+    # SQLite has one lock for all conversations. So the search comes first, and under the lock it only catches up.
+    found = PhraseSearch(context, marks)
+    deque(found, maxlen=0)
 
     def work(locked: Context) -> int:
         redaction = _Redaction(locked, marks)
         holders = set(FileBlock.objects.filter(message__context=context.pk).values_list("message", flat=True))
-        for row, content, contents in _censored(redaction.context, marks):
-            if content is not row.payload:
-                redaction.rewrite(row, content, contents)
+        for row, finding in found:
+            if finding.rewrite:
+                redaction.rewrite(row, finding.rewrite)
             elif row.pk in holders:
                 _drop_other_files(row)  # Those of an artifact's earlier versions.
         count = sum(not is_echo for is_echo in redaction.rewritten.values())
@@ -107,7 +110,7 @@ def redact_message(message: Message, *, by: Any = None, reason: str = "") -> Non
                 texts = [copy.text, *(part["text"] for part in copy.parts if "text" in part)]
                 redaction.marks += [*fingerprints.of_quotations(texts), *map(fingerprints.of_part, copy.parts)]
             ids = {key: copy.payload[key] for key in ("messageId", "artifactId", "role") if key in copy.payload}
-            redaction.rewrite(copy, ids | {"parts": [{"text": MASK}], "metadata": {REDACTED: "whole"}}, {})
+            redaction.rewrite(copy, Rewrite.of(ids | {"parts": [{"text": MASK}], "metadata": {REDACTED: "whole"}}))
         audit.log(Action.REDACT_MESSAGE, redaction.context, by=by, reason=reason, seq=row.seq)
         redaction.finish(by, is_whole=True)
 
@@ -119,13 +122,13 @@ def redact_message(message: Message, *, by: Any = None, reason: str = "") -> Non
 def preview(context: Context, phrase: str) -> RedactionPreview:
     """Writes nothing."""
     result = RedactionPreview()
-    for row, content, contents in _censored(context, _fingerprints_of(phrase)):
+    for row, finding in PhraseSearch(context, _fingerprints_of(phrase)):
         if row.is_echo:
             continue
-        result.opaque_files += sum(phrases.encoding_of(contents[sha256]) is None for sha256 in _hashes(content))
-        if content is not row.payload:
+        result.opaque_files += finding.opaque_files
+        if finding.rewrite:
             result.count += 1
-            result.examples += [(row, content)] if result.count <= _EXAMPLES else []
+            result.examples += [(row, finding.rewrite.content)] if result.count <= _EXAMPLES else []
     return result
 
 
@@ -138,13 +141,17 @@ class _Redaction:
         self.rewritten: dict[int, bool] = {}
         self._replies: dict[str, str] = {}
 
-    def rewrite(self, row: Message, content: Json, contents: dict[str, bytes]) -> None:
-        self._replies[identity.of_reply(row.payload)] = identity.of_reply(content)
+    def rewrite(self, row: Message, rewrite: Rewrite) -> None:
+        self._replies[identity.of_reply(row.payload)] = identity.of_reply(rewrite.content)
         self.rewritten[row.pk] = row.is_echo
-        row.is_redacted = True
-        _save(row, content)
-        for sha256 in _hashes(row.payload):
-            files.save(row, sha256, contents[sha256])
+        row.payload, row.search_text, row.is_redacted = (
+            rewrite.content,
+            "" if row.is_echo else rewrite.search_text,
+            True,
+        )
+        row.save(update_fields=["payload", "search_text", "is_redacted"])
+        for sha256, data in rewrite.new_files.items():
+            files.save(row, sha256, data)
         _drop_other_files(row)
 
     def finish(self, by: Any, *, is_whole: bool = False) -> None:
@@ -160,7 +167,8 @@ class _Redaction:
         """A provider's encrypted reasoning may hold the words, and would give them back to the model."""
         holders = Q(*(("payload__contains", key) for key in OPAQUE_KEYS), _connector=Q.OR)
         for row in reading.walk(self.context.messages.filter(holders).defer("search_text")):
-            _save(row, without_opaque(row.payload))
+            row.payload = without_opaque(row.payload)
+            row.save(update_fields=["payload"])
 
     def _censor_tags(self) -> None:
         names = self.context.tags
@@ -183,18 +191,6 @@ def _fingerprints_of(phrase: str) -> list[Json]:
     return fingerprints.of_spacings(clean_text(phrase))
 
 
-def _censored(context: Context, marks: list[Json]) -> Iterator[tuple[Message, Json, dict[str, bytes]]]:
-    """Each message, what it holds without the phrases, and the bytes of its files before and after."""
-    names, unfinished = (
-        CallNames(context),
-        set(context.tasks.exclude(state__in=states.TERMINAL).values_list("pk", flat=True)),
-    )
-    for row in reading.walk(context.messages.defer("search_text")):
-        contents = {sha256: b"".join(files.read(row, sha256)) for sha256 in _hashes(row.payload)}
-        calls = structure.Calls(names, may_run=row.task_id in unfinished)
-        yield row, phrases.censor(row.payload, marks, contents, calls), contents
-
-
 def _copies(row: Message) -> list[Message]:
     """A message and, if it is a reply that the agent gave in several ways, those of them that readers never see."""
     if row.task_id is None or row.role == Message.Role.USER:
@@ -205,14 +201,5 @@ def _copies(row: Message) -> list[Message]:
     return [row, *(other for other in reading.walk(others) if identity.of_reply(other.payload) == reply)]
 
 
-def _save(row: Message, content: Json) -> None:
-    row.payload, row.search_text = content, "" if row.is_echo else search.search_text_of(content)
-    row.save(update_fields=["payload", "search_text", "version", "is_redacted"])
-
-
-def _hashes(content: Json) -> set[str]:
-    return {part["blob"]["sha256"] for part in content["parts"] if "blob" in part}
-
-
 def _drop_other_files(row: Message) -> None:
-    row.file_blocks.exclude(sha256__in=_hashes(row.payload)).delete()
+    row.file_blocks.exclude(sha256__in=files.hashes(row.payload)).delete()

@@ -26,6 +26,11 @@ def detach(content: Json, into: dict[str, bytes]) -> Json:
     return content | {"parts": [detached(part) for part in content["parts"]]}
 
 
+def hashes(content: Json) -> set[str]:
+    """Those of the files of a stored message or artifact."""
+    return {part["blob"]["sha256"] for part in content["parts"] if "blob" in part}
+
+
 def save(message: Message, sha256: str, data: bytes) -> None:
     if message.file_blocks.filter(sha256=sha256).exists():
         return
