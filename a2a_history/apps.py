@@ -13,15 +13,22 @@ class A2AHistoryConfig(AppConfig):
     name = "a2a_history"
     verbose_name = _("Chat history")
     default_auto_field = "django.db.models.BigAutoField"
+    #: What `background.jobs` runs, by name. Each is imported when it is first needed.
+    kinds_of_work = {
+        "run": "a2a_history.agents.runtime.queued.TURNS",
+        "push": "a2a_history.agents.push.delivery.NOTIFICATIONS",
+        "title": "a2a_history.background.titles.TITLES",
+        "thread": "a2a_history.agents.runtime.lingering.THREADS",
+    }
 
     def ready(self) -> None:
         from a2a_history import checks  # noqa: F401  (It registers them.)
-        from a2a_history.conversations.push import due
+        from a2a_history.conversations.storage import due
         from a2a_history.models import table_locks
 
         connection_created.connect(table_locks.wait_if_in_memory)
-        due.became_due.connect(_announce_push)
-        request_started.connect(_resume_push)
+        due.became_due.connect(_announce)
+        request_started.connect(_resume_work)
 
         # A proxy sends signals as itself, and a receiver for all senders would slow every deletion in the project.
         for model in apps.get_models():
@@ -32,17 +39,17 @@ class A2AHistoryConfig(AppConfig):
 # These receivers import their work when it is first needed, so that `manage.py` starts without the runtime.
 
 
-def _announce_push(*, task: Any, pks: list[int], **kwargs: Any) -> None:
-    from a2a_history.agents.runtime import supervisor
+def _announce(*, kind: str, key: tuple[int, ...], agent: str, **kwargs: Any) -> None:
+    from a2a_history.background import jobs
 
-    supervisor.announce_push(task, pks)
+    jobs.announce(kind, key, agent)
 
 
-def _resume_push(**kwargs: Any) -> None:
-    from a2a_history.agents.runtime import supervisor
+def _resume_work(**kwargs: Any) -> None:
+    from a2a_history.background import jobs
 
-    request_started.disconnect(_resume_push)
-    supervisor.resume_push()
+    request_started.disconnect(_resume_work)
+    jobs.resume()
 
 
 def _watch_if_user(sender: type[Model], **kwargs: Any) -> None:

@@ -37,19 +37,28 @@ def check_settings(**kwargs: Any) -> list[CheckMessage]:
 
 @checks.register("a2a_history", deploy=True)
 def check_deployment(**kwargs: Any) -> list[CheckMessage]:
-    """For `check --deploy`: warn if an outage of Redis would stop logged-in users from chatting."""
+    """For `check --deploy`: warn of what works until something goes wrong."""
+    try:
+        return [*_fragile_sessions(), *_endless_turns()]
+    except (ImportError, ImproperlyConfigured):
+        return []  # `check_settings` names the mistake.
+
+
+def _fragile_sessions() -> Messages:
     from rest_framework.authentication import SessionAuthentication
 
     from a2a_history.api.base import authentication_classes
 
-    try:
-        uses_sessions = any(issubclass(kind, SessionAuthentication) for kind in authentication_classes())
-    except (ImportError, ImproperlyConfigured):
-        return []  # `check_settings` names the mistake.
-    if uses_sessions and _sessions_need_redis():
+    if any(issubclass(kind, SessionAuthentication) for kind in authentication_classes()) and _sessions_need_redis():
         hint = "Use the db session engine, or cached_db on a django-redis cache with the option IGNORE_EXCEPTIONS."
-        return [Warning("While Redis is down, nobody who has logged in can chat.", hint, id="a2a_history.W003")]
-    return []
+        yield Warning("While Redis is down, nobody who has logged in can chat.", hint, id="a2a_history.W003")
+
+
+def _endless_turns() -> Messages:
+    answering = (name for name in conf.get().agents if registry.get(name).can_answer)
+    if names := [repr(name) for name in answering if conf.limits_of(name).turn_seconds is None]:
+        hint = "Set A2A_HISTORY['LIMITS']['TURN_SECONDS'], or the same key in an agent's own LIMITS."
+        yield Warning(f"A turn that hangs is never ended, for: {', '.join(names)}.", hint, id="a2a_history.W005")
 
 
 def _sessions_need_redis() -> bool:
@@ -201,7 +210,7 @@ def _storage() -> Messages:
 
 
 def _host() -> Messages:
-    from a2a_history.agents.runtime import broker
+    from a2a_history.background import broker
 
     agents = [agent.settings for agent in map(registry.get, conf.get().agents) if agent.can_answer]
     if hint := _error_text(compatibility.require_shared_tables):

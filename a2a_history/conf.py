@@ -37,6 +37,13 @@ class RetentionSettings:
 
 
 @dataclass(frozen=True)
+class AgentLimits:
+    """Those of the limits that one agent can set for itself."""
+
+    turn_seconds: Duration | None = None
+
+
+@dataclass(frozen=True)
 class AgentSettings:
     function: Path | None = None
     executor: Path | None = None
@@ -58,10 +65,12 @@ class AgentSettings:
     push_hosts: Sequence[str] = ()
     #: Keys of `RETENTION`, which replace the project's for this agent.
     retention: Annotated[Mapping[str, Any], RetentionSettings] = field(default_factory=dict)
+    #: Keys of `LIMITS`, which replace the project's for this agent.
+    limits: Annotated[Mapping[str, Any], AgentLimits] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Limits:
+class Limits(AgentLimits):
     request_bytes: Count = 32 * 1024 * 1024
     #: Protobuf, which a2a-sdk hands to agents, fails a little deeper than this.
     depth: Count = 30
@@ -243,6 +252,11 @@ def get() -> Settings:
     if reader.problems:
         raise ImproperlyConfigured(" ".join(f"{problem.message} {problem.hint}" for problem in reader.problems))
     return values
+
+
+def limits_of(agent: str) -> Limits:
+    own = get().agents[agent].limits if agent in get().agents else {}
+    return dataclasses.replace(get().limits, **{key.lower(): value for key, value in own.items()})
 
 
 def redis_cache() -> str | None:

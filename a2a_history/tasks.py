@@ -2,9 +2,8 @@
 
 from celery import shared_task
 
-from a2a_history.agents.push import dispatch
-from a2a_history.agents.runtime import broker
-from a2a_history.agents.runtime.worker import run_turn as run_turn  # So that workers find it.
+from a2a_history.background import jobs
+from a2a_history.background import worker as worker  # So that Celery finds its tasks.
 from a2a_history.conversations.retention import pruning
 
 __all__ = ["prune", "sweep"]
@@ -29,7 +28,7 @@ def prune(dry_run: bool = False) -> dict[str, int]:
 def sweep(dry_run: bool = False) -> dict[str, int]:
     """Recover from stopped processes and lost Celery messages, and remove expired leftovers.
 
-    It fails turns whose process has died, and queues lost turns and push notifications again. It deletes no
+    It fails turns whose process has died, and queues lost turns, titles and push notifications again. It deletes no
     conversation. Schedule it every few minutes.
 
     Args:
@@ -38,7 +37,7 @@ def sweep(dry_run: bool = False) -> dict[str, int]:
     Returns:
         The counts "turns_failed", "entries_removed" (from the store), "events_removed" and "tombstones_removed".
     """
+    counts = pruning.sweep(dry_run=dry_run)
     if not dry_run:
-        broker.resend()
-        dispatch.resume()
-    return pruning.sweep(dry_run=dry_run)
+        jobs.sweep()
+    return counts

@@ -118,4 +118,4 @@ if REMOTE_AGENT_URL := os.environ.get("REMOTE_AGENT_URL"):
 for _agent in _agents.values():
     _agent["CELERY_QUEUE"] = os.environ.get("CELERY_QUEUE") or None
 
-A2A_HISTORY = {"AGENTS": _agents}
+A2A_HISTORY = {"AGENTS": _agents, "LIMITS": {"TURN_SECONDS": 300}}

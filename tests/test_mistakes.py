@@ -232,7 +232,9 @@ def test_chat_and_history_work_while_redis_is_down(redis_down, rpc, api, command
 
 
 @pytest.mark.once
-def test_sessions_that_need_redis_are_warned_of_and_the_hint_mends_them(redis_down, rpc, alice, settings):
+def test_sessions_that_need_redis_are_warned_of_and_the_hint_mends_them(redis_down, rpc, alice, settings, configure):
+    configure(LIMITS={"TURN_SECONDS": 60})
+
     def warnings():
         return [item.id for item in checks.run_checks(tags=["a2a_history"], include_deployment_checks=True)]
 

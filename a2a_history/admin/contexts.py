@@ -103,7 +103,7 @@ class ContextAdmin(ReadOnlyAdmin):
         return queryset.filter(found | staff_search.matches(query)), False
 
     def changelist_view(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
-        _fail_abandoned_turns()
+        _start_sweep()
         return super().changelist_view(request, extra_context)
 
     def prepare_list(self, request: HttpRequest, listing: ChangeList) -> None:
@@ -147,7 +147,7 @@ class ContextAdmin(ReadOnlyAdmin):
     def change_view(
         self, request: HttpRequest, object_id: str, form_url: str = "", extra_context: dict[str, Any] | None = None
     ) -> HttpResponse:
-        _fail_abandoned_turns()
+        _start_sweep()
         context = views.get_context_or_404(request, self, object_id)
         return views.conversation(request, self, context, owner=self.owner(context), state=self.state(context))
 
@@ -197,7 +197,7 @@ class ContextAdmin(ReadOnlyAdmin):
         return when(context.updated_at)
 
 
-def _fail_abandoned_turns() -> None:
-    from a2a_history.agents.runtime import supervisor  # Late, since Django loads the admin at start-up.
+def _start_sweep() -> None:
+    from a2a_history.background import jobs  # Late, since Django loads the admin at start-up.
 
-    supervisor.sweep()
+    jobs.sweep_in_passing()

@@ -9,8 +9,8 @@ from a2a.server.context import ServerCallContext
 from a2a.server.events import Event, EventQueue
 from django.utils.module_loading import import_string
 
-from a2a_history.agents.runtime.jobs import Job
 from a2a_history.agents.runtime.outbox import Outbox
+from a2a_history.agents.runtime.responders import Assignment
 from a2a_history.agents.turn import STATE_KEY
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.wire import proto
@@ -28,34 +28,38 @@ class ExecutorResponder:
         found = import_string(path)
         return cls(found if isinstance(found, AgentExecutor) else found())
 
-    async def respond(self, job: Job, outbox: Outbox) -> None:
-        if job.sdk_context is None:
-            job.sdk_context = _request_context(job, proto.build(types.SendMessageRequest, job.params))
-        job.sdk_context.call_context.state[STATE_KEY] = job.turn
-        await self._executor.execute(job.sdk_context, _Queue(outbox))
+    async def respond(self, assignment: Assignment, outbox: Outbox) -> None:
+        if assignment.sdk_context is None:
+            assignment.sdk_context = _request_context(
+                assignment, proto.build(types.SendMessageRequest, assignment.params)
+            )
+        assignment.sdk_context.call_context.state[STATE_KEY] = assignment.turn
+        await self._executor.execute(assignment.sdk_context, _Queue(outbox))
 
-    async def cancel(self, job: Job, outbox: Outbox) -> None:
-        context = job.sdk_context
+    async def cancel(self, assignment: Assignment, outbox: Outbox) -> None:
+        context = assignment.sdk_context
         if context is None or context.message is not None:  # With a message, it is the running turn's request.
-            context = _request_context(job, proto.build(types.CancelTaskRequest, job.params))
-        context.call_context.state[STATE_KEY] = job.turn
+            context = _request_context(assignment, proto.build(types.CancelTaskRequest, assignment.params))
+        context.call_context.state[STATE_KEY] = assignment.turn
         await self._executor.cancel(context, _Queue(outbox))
 
 
-def call_context(job: Job) -> ServerCallContext:
+def call_context(assignment: Assignment) -> ServerCallContext:
     """The caller and the request's headers, in a2a-sdk's form."""
     return ServerCallContext(
-        user=_User(job.call.caller),
-        state={"headers": dict(job.call.headers), CALLER_KEY: job.call.caller},
-        tenant=job.params.get("tenant", ""),
-        requested_extensions=set(job.call.extensions),
+        user=_User(assignment.call.caller),
+        state={"headers": dict(assignment.call.headers), CALLER_KEY: assignment.call.caller},
+        tenant=assignment.params.get("tenant", ""),
+        requested_extensions=set(assignment.call.extensions),
     )
 
 
-def _request_context(job: Job, request: types.SendMessageRequest | types.CancelTaskRequest) -> RequestContext:
-    call = job.sdk_context.call_context if job.sdk_context else call_context(job)
-    task = proto.build(types.Task, job.task_before) if job.task_before else None
-    return RequestContext(call, request, job.turn.task_id, job.turn.context_id, task)
+def _request_context(
+    assignment: Assignment, request: types.SendMessageRequest | types.CancelTaskRequest
+) -> RequestContext:
+    call = assignment.sdk_context.call_context if assignment.sdk_context else call_context(assignment)
+    task = proto.build(types.Task, assignment.task_before) if assignment.task_before else None
+    return RequestContext(call, request, assignment.turn.task_id, assignment.turn.context_id, task)
 
 
 class _Queue(EventQueue):

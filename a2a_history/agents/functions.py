@@ -9,8 +9,8 @@ from typing import Any
 from asgiref.sync import sync_to_async
 
 from a2a_history.agents.replies import Replies
-from a2a_history.agents.runtime.jobs import Job
 from a2a_history.agents.runtime.outbox import Outbox
+from a2a_history.agents.runtime.responders import Assignment
 from a2a_history.agents.turn import Turn
 from a2a_history.background import database, pooling
 from a2a_history.background.waiting import Inbox
@@ -35,10 +35,10 @@ class FunctionResponder:
         tests = inspect.iscoroutinefunction, inspect.isasyncgenfunction, inspect.isgeneratorfunction
         self._may_block = not any(test(function) for test in tests)
 
-    async def respond(self, job: Job, outbox: Outbox) -> None:
-        replies = Replies(job.turn)
+    async def respond(self, assignment: Assignment, outbox: Outbox) -> None:
+        replies = Replies(assignment.turn)
         await outbox.put(status_event(outbox.task, State.WORKING), patience=_QUICK_SECONDS)
-        result = await self._call(job.turn)
+        result = await self._call(assignment.turn)
         if isinstance(result, AsyncIterable):
             await _stream(result, replies, outbox)
         elif isinstance(result, Iterator):
@@ -46,7 +46,7 @@ class FunctionResponder:
         for event in replies.returned(None if isinstance(result, AsyncIterable | Iterator) else result):
             await outbox.put(event)
 
-    async def cancel(self, job: Job, outbox: Outbox) -> None:
+    async def cancel(self, assignment: Assignment, outbox: Outbox) -> None:
         """A coroutine is canceled where it waits, and a generator is closed at its next yield."""
 
     async def _call(self, turn: Turn) -> Any:

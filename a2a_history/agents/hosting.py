@@ -8,10 +8,11 @@ import contextlib
 from collections.abc import AsyncGenerator
 
 from a2a_history import compatibility
+from a2a_history.agents.loading import responder_for
 from a2a_history.agents.registry import Call
 from a2a_history.agents.runtime import admission, followers, runs
 from a2a_history.agents.runtime.followers import Feed, Follower
-from a2a_history.agents.runtime.jobs import Job
+from a2a_history.agents.runtime.responders import Assignment
 from a2a_history.agents.turn import Turn
 from a2a_history.background import database, threads, waiting
 from a2a_history.conversations.queries import updates
@@ -37,12 +38,12 @@ def send(call: Call, params: Json) -> Json:
 
 async def answer(started: admission.Started, configuration: Json) -> Json:
     """Wait for a turn that has been started, as the request's `configuration` says, and give its task or message."""
-    (admitted, follower), length = started, configuration.get("historyLength")
+    (admitted, follower, is_queued), length = started, configuration.get("historyLength")
     task, returns_at_once = admitted.task, configuration.get("returnImmediately")
     events: list[Event] = []
     if follower is None and not returns_at_once:
         await followers.wait_for(task, until_any_stop=True)
-    elif follower and not (returns_at_once and task.queued_at):
+    elif follower and not (returns_at_once and is_queued):
         async with contextlib.aclosing(follower.events()) as feed:
             async for event in feed:
                 events = [*events[-_REMEMBERED_EVENTS:], event] if event else events
@@ -56,12 +57,16 @@ async def answer(started: admission.Started, configuration: Json) -> Json:
 def stream(call: Call, params: Json) -> Stream:
     """Answer a `SendMessageRequest` with the task and then its events, or with a message alone."""
     length = params.get("configuration", {}).get("historyLength")
-    admitted, follower = _start(call, params)
+    admitted, follower, is_queued = _start(call, params)
     if follower is None:
         return _rejoin(admitted.task, length)
     opens_at_once = bool(admitted.before or call.agent.settings.function)
     return _stream_for_caller(
-        admitted.task, {"task": admitted.shown(length)}, follower.events(), opens_at_once=opens_at_once
+        admitted.task,
+        {"task": admitted.shown(length)},
+        follower.events(),
+        opens_at_once=opens_at_once,
+        is_queued=is_queued,
     )
 
 
@@ -81,10 +86,10 @@ def cancel(call: Call, task: Task, params: Json) -> Json:
     database.release()
     if call.agent.can_answer and not compatibility.green_threads():
         turn = Turn(call.caller, task, {"parts": []}, task.context.last_seq)
-        job = Job(call, turn, params | {"id": task.task_id}, database.call(turns.document, task))
-        threads.spawn(runs.cancel(call.agent.responder(), job)).result()
-    else:
-        database.call(turns.cancel, task)
+        assignment = Assignment(call, turn, params | {"id": task.task_id}, database.call(turns.document, task))
+        with contextlib.suppress(TimeoutError):  # Some agent is blocking the loop.
+            threads.spawn(runs.cancel(responder_for(call.agent), assignment)).result(runs.CANCEL_SECONDS + 1)
+    database.call(turns.cancel, task)
     result: Json | None = waiting.block_on(_for_caller(database.call(updates.outcome, task), task)).get("task")
     if result is None or states.read(result["status"]["state"]) != states.State.CANCELED:
         raise NotCancelable("The task ended before it could be canceled.")
@@ -109,14 +114,16 @@ def _rejoin(task: Task, length: int | None, *, until_next_turn: bool = False) ->
     database.release()
     whole = database.call(updates.snapshot, task, history_length=length)
     state = states.read(whole.payload["task"]["status"]["state"])
-    if state in states.TERMINAL or (state in states.WAITING and not (until_next_turn or whole.task.lease_until)):
+    if state in states.TERMINAL or (state in states.WAITING and not (until_next_turn or whole.task.is_running)):
         result = database.call(updates.outcome, task, history_length=length)
         closing = [] if "message" in result else [Event(payload=database.call(updates.last_status, task))]
         return _stream_for_caller(task, result, _feed_of(closing), opens_at_once=True)
     return _stream_for_caller(task, whole.payload, Follower(task, whole.version).events(), opens_at_once=True)
 
 
-async def _stream_for_caller(task: Task, opening: Json, feed: Feed, *, opens_at_once: bool) -> Stream:
+async def _stream_for_caller(
+    task: Task, opening: Json, feed: Feed, *, opens_at_once: bool, is_queued: bool = False
+) -> Stream:
     """The `opening` task and then its updates, without what the agent hides and with their files.
 
     Unless it `opens_at_once`, the task is held back until the first event, since an executor may answer with a message
@@ -135,7 +142,7 @@ async def _stream_for_caller(task: Task, opening: Json, feed: Feed, *, opens_at_
             payload = event and event.payload
             if payload and "message" in payload and has_opened:
                 payload = await database.run(updates.last_status, task)
-            if not has_opened and ("message" not in payload if payload else task.queued_at):
+            if not has_opened and ("message" not in payload if payload else is_queued):
                 has_opened = True
                 yield await for_caller(opening)
             yield await for_caller(payload) if payload and any(payload.values()) else None

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from typing import Any
 
-from a2a_history.agents.runtime.supervisor import finish_turns, resume_push
+from a2a_history.background import jobs
 
 Application = Callable[[Any, Any, Any], Awaitable[None]]
 
@@ -13,7 +13,7 @@ def with_lifespan(application: Application) -> Application:
     """Wrap an ASGI application so that its server waits for running turns when it stops.
 
     Uvicorn, for one, exits without running `atexit` handlers, which would cut those turns off. The wait lasts at most
-    `SHUTDOWN_SECONDS`. At start-up, push notifications that are still due are resumed.
+    `SHUTDOWN_SECONDS`. At start-up, work that a stopped server left is resumed.
 
     Args:
         application: The project's ASGI application, as from `get_asgi_application()`.
@@ -27,10 +27,10 @@ def with_lifespan(application: Application) -> Application:
             await application(scope, receive, send)
             return
         await receive()
-        resume_push()
+        jobs.resume()
         await send({"type": "lifespan.startup.complete"})
         await receive()
-        await asyncio.to_thread(finish_turns)
+        await asyncio.to_thread(jobs.finish)
         await send({"type": "lifespan.shutdown.complete"})
 
     return serve

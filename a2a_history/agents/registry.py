@@ -2,19 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
-
-from django.core.signals import setting_changed
-from django.dispatch import receiver
-from django.utils.module_loading import import_string
+from typing import TYPE_CHECKING
 
 from a2a_history import conf
-from a2a_history.background.threads import per_process
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.errors import NotFound, Unsupported
 
 if TYPE_CHECKING:
-    from a2a_history.agents.runtime.jobs import Responder
     from a2a_history.conversations.push.configs import Registration
 
 
@@ -33,26 +27,6 @@ class Agent:
     def require_answers(self) -> None:
         if not self.can_answer:
             raise Unsupported(f"The agent {self.name!r} runs elsewhere. Its history is here, but it takes no messages.")
-
-    def responder(self) -> "Responder":
-        """What runs this agent's turns. It is made once in each process, and shared by all of them."""
-        made = _responders()
-        return made.get(self.name) or made.setdefault(self.name, self._make_responder())
-
-    def _make_responder(self) -> "Responder":
-        self.require_answers()
-        # Imported here, so that a project loads only the kinds that it uses.
-        if self.settings.function:
-            from a2a_history.agents.functions import FunctionResponder
-
-            return FunctionResponder(import_string(self.settings.function))
-        if self.settings.executor:
-            from a2a_history.agents.executors import ExecutorResponder
-
-            return ExecutorResponder.load(self.settings.executor)
-        from a2a_history.agents.gateway.responder import Gateway
-
-        return Gateway(self.name, self.settings)
 
 
 @dataclass(frozen=True)
@@ -73,14 +47,3 @@ def get(name: str) -> Agent:
         return Agent(name, conf.get().agents[name])
     except KeyError:
         raise NotFound(f"There is no agent named {name!r}. Agents are named in A2A_HISTORY['AGENTS'].") from None
-
-
-@per_process
-def _responders() -> dict[str, "Responder"]:
-    return {}
-
-
-@receiver(setting_changed)
-def _forget(*, setting: str, **kwargs: Any) -> None:
-    if setting == "A2A_HISTORY":
-        _responders().clear()

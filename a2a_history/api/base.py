@@ -19,11 +19,11 @@ from rest_framework.request import Request
 from rest_framework.settings import api_settings
 
 from a2a_history import compatibility, conf, diagnosis
-from a2a_history.agents.runtime import supervisor
 from a2a_history.api.authentication import SessionAuthentication, advice
 from a2a_history.api.bodies import BoundedJSONParser, ChunkedRequest
 from a2a_history.api.renderers import CompactJSONRenderer
 from a2a_history.api.streaming import without_atomic_requests
+from a2a_history.background import jobs
 from a2a_history.conversations.access.callers import Caller, checked_scope, has_own_scope
 from a2a_history.errors import HistoryError, InvalidInput, NotReady
 
@@ -48,7 +48,7 @@ class BaseView(views.APIView):
     content_negotiation_class = _FirstRenderer
     metadata_class = None
     versioning_class = None
-    #: If so, tasks whose worker has died are failed first, so that none is shown as still running.
+    #: If so, a request starts a sweep, which fails the tasks whose worker has died.
     shows_tasks = True
 
     @classmethod
@@ -79,7 +79,7 @@ class BaseView(views.APIView):
         compatibility.require_shared_tables()
         super().initial(request, *args, **kwargs)
         if self.shows_tasks:
-            supervisor.sweep()
+            jobs.sweep_in_passing()
 
     def check_throttles(self, request: Request) -> None:
         try:

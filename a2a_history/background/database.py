@@ -40,7 +40,7 @@ async def run(function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
 
     def job() -> None:
         try:
-            answers.put((_work(lambda: function(*args, **kwargs)), None))
+            answers.put((attempt(lambda: function(*args, **kwargs)), None))
         except BaseException as error:
             answers.put((None, error))
 
@@ -61,14 +61,9 @@ def call(function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
     return waiting.block_on(run(function, *args, **kwargs))
 
 
-def call_first(function: Callable[[], T]) -> T:
-    """Like `call`, on a thread that does nothing else, for what must not wait behind slow work such as receivers."""
-    return _spare_thread().submit(lambda: _work(function)).result()
-
-
-def start(function: Callable[[], None]) -> None:
+def start(function: Callable[[], object]) -> None:
     """Like `call`, without waiting. `function` must handle its own errors."""
-    _threads().submit(_work, function)
+    _threads().submit(attempt, function)
 
 
 class BulkWorker(Generic[T, R]):
@@ -94,7 +89,7 @@ class BulkWorker(Generic[T, R]):
 
     def _attempt(self, items: list[T]) -> Sequence[R | None]:
         try:
-            return _work(lambda: self._function(items))
+            return attempt(lambda: self._function(items))
         except Exception as error:
             # Not the error's text, which may quote any of the conversations.
             logger.warning("A group of %d failed (%s). Each is tried alone.", len(items), type(error).__name__)
@@ -173,7 +168,8 @@ def release(*, persistent_too: bool = False) -> None:
             connection.close()
 
 
-def _work(function: Callable[[], T]) -> T:
+def attempt(function: Callable[[], T]) -> T:
+    """Call `function` on this thread as a database thread would: never waiting for a lock, and twice in an outage."""
     try:
         with without_waiting():
             try:
@@ -195,8 +191,3 @@ def _make_threads(size: int, name: str) -> Threads:
 @per_process
 def _threads() -> Threads:
     return _make_threads(conf.get().database_threads, "database")
-
-
-@per_process
-def _spare_thread() -> Threads:
-    return _make_threads(1, "leases")

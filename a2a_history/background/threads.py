@@ -9,7 +9,7 @@ import queue
 import sys
 import threading
 from collections.abc import Callable, Coroutine
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from django.db import Error, connections
@@ -43,6 +43,7 @@ class Threads(ThreadPoolExecutor):
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._lock = threading.Lock()
         self._started = self._unfinished = 0
+        self._ended: Future[None] = Future()
 
     def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
         future: Future[T] = Future()
@@ -58,6 +59,14 @@ class Threads(ThreadPoolExecutor):
         for _ in range(self._started):
             self._jobs.put(None)
 
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._unfinished)
+
+    def when_ended(self, callback: Callable[[], None]) -> None:
+        """For a pool of one: call this once its thread has ended, or at once if it has."""
+        self._ended.add_done_callback(lambda _: callback())
+
     def _grow(self) -> None:
         try:
             threading.Thread(target=self._work, name=self.name, daemon=True).start()
@@ -71,6 +80,8 @@ class Threads(ThreadPoolExecutor):
         while job := self._next():
             job()
             del job  # Or an idle thread would keep its last result alive.
+        with contextlib.suppress(InvalidStateError):  # Another of the pool's threads was first.
+            self._ended.set_result(None)
         connections.close_all()
 
     def _next(self) -> Callable[[], None] | None:

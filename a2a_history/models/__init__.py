@@ -11,6 +11,7 @@ from a2a_history.models.context import Tag as Tag
 from a2a_history.models.context import Tombstone as Tombstone
 from a2a_history.models.feedback import Feedback as Feedback
 from a2a_history.models.frameworks import FrameworkState as FrameworkState
+from a2a_history.models.jobs import Job as Job
 from a2a_history.models.message import Artifact, Message
 from a2a_history.models.message import FileBlock as FileBlock
 from a2a_history.models.moderation import AuditEntry, Flag
@@ -20,6 +21,7 @@ from a2a_history.models.stores import StoreEntry as StoreEntry
 from a2a_history.models.stores import StoreTie as StoreTie
 from a2a_history.models.task import Event as Event
 from a2a_history.models.task import Task
+from a2a_history.models.turn import Turn as Turn
 from a2a_history.models.usage import ModelRequest as ModelRequest
 from a2a_history.models.window import Calibration
 from a2a_history.models.window import Compaction as Compaction

@@ -93,6 +93,7 @@ class Context(models.Model):
     preview = StringField(_("preview"), blank=True, default="")
     message_count = models.PositiveIntegerField(_("messages"), default=0)
     last_seq = models.PositiveIntegerField(default=0)
+    last_turn = models.IntegerField(default=0, db_default=0)
     last_task_id = ExactField(blank=True, default="")
     last_state = models.CharField(_("state"), max_length=16, choices=State, blank=True, default="")
     revision = models.PositiveBigIntegerField(default=0)

@@ -68,6 +68,8 @@ class Message(OnBranch):
     task = models.ForeignKey(Task, on_delete=models.CASCADE, null=True, related_name="messages", db_index=False)
     #: An artifact takes a new number after its last chunk, so that clients that poll see it again.
     seq = models.PositiveIntegerField()
+    #: The `number` of its `Turn`, if it belongs to one. A positive field's check would read the table under a lock.
+    turn = models.IntegerField(null=True, blank=True)
     kind = models.CharField(max_length=8, choices=Kind, default=Kind.MESSAGE)
     role = models.CharField(_("role"), max_length=8, choices=Role)
     author = models.ForeignKey(

@@ -2,13 +2,14 @@ from django.conf import settings
 from django.db import models
 
 from a2a_history.models.base import PrimaryQuerySet
-from a2a_history.models.fields import ExactField, InstantField, PayloadField
+from a2a_history.models.fields import ExactField, PayloadField
+from a2a_history.models.jobs import Leased
 from a2a_history.models.task import Task
 from a2a_history.models.words import not_words
 
 
-@not_words("config_id", "owner", "webhook", "protocol_version", "withheld")
-class PushConfig(models.Model):
+@not_words("config_id", "owner", "webhook", "protocol_version", "withheld", "holder")
+class PushConfig(Leased):
     """Where a caller wants a task's updates sent, and how far that has come.
 
     It holds no words. What is still to be sent is the task's events after `delivered`, read when they are sent.
@@ -28,8 +29,6 @@ class PushConfig(models.Model):
     delivered = models.PositiveIntegerField()
     #: How often the next notification has been tried.
     attempts = models.PositiveIntegerField(default=0)
-    #: When the next may be tried, or null if nothing is waiting. While a process is sending, this is its lease.
-    due_at = InstantField(null=True, db_index=True)
     #: The ids of streaming artifacts of which `HIDE` has let nothing through so far.
     withheld = PayloadField(default=list)
 

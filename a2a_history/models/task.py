@@ -11,7 +11,6 @@ from a2a_history.wire.states import State
 
 
 @Words(["metadata"], shape=structure.METADATA)
-@Words(["handover"], shape=structure.HANDOVER, only=models.Q(handover__isnull=False))
 @not_words("scope", "agent", "task_id", "replies", "redactions", "idempotency_key", "remote", "inherited")
 class Task(OnBranch):
     """An A2A task: one piece of an agent's work, from the user's message to the final reply.
@@ -51,14 +50,13 @@ class Task(OnBranch):
     #: Fingerprints of phrases that were redacted while the task was unfinished, which its agent may still repeat.
     redactions = PayloadField(default=list)
 
-    #: Which turn may write, and how many batches it has written.
+    #: How many of its turns we have run, and how many batches the last has written. Only that one may write.
     turn = models.PositiveIntegerField(default=0)
     batches = models.PositiveIntegerField(default=0)
-    #: Set while one of our processes runs the task, or is to start it.
-    lease_until = InstantField(null=True, db_index=True)
-    #: Set while its turn waits for a Celery worker: when that was last announced, and what the worker is to be told.
-    queued_at = InstantField(null=True)
-    handover = PayloadField(null=True)
+    #: The `number` of its latest `Turn`, or 0.
+    last_turn = models.IntegerField(default=0, db_default=0)
+    #: Whether one of our processes runs that turn, or is to start it.
+    is_running = models.BooleanField(default=False, db_default=False)
     idempotency_key = models.CharField(max_length=32, null=True, unique=True, blank=True)
     #: A gateway's ids for this task at the remote agent.
     remote = PayloadField(default=dict)

@@ -8,7 +8,7 @@ import pytest
 from a2a_history.agents.runtime import runs
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.conversations.writing import leases, turns
-from a2a_history.models import Task
+from a2a_history.models import Task, Turn
 from tests.agents.scripts import Script
 from tests.rpc_client import RPCError, state, text
 from tests.support import eventually, message, transcript
@@ -60,7 +60,7 @@ def test_a_client_of_0_3_is_told_which_status_is_final(host, gives_up, ending):
 
     assert [(state(update), update["final"]) for update in updates] == [("auth-required", False), (ending, True)]
     assert transcript().count("Sign in") == 1
-    assert Task.objects.get().lease_until is None
+    assert Turn.objects.get().due_at is None
 
 
 def test_an_agent_that_asks_and_returns_ends_its_stream_with_one_status(host):
@@ -116,7 +116,7 @@ def test_a_task_whose_process_stops_meanwhile_goes_on_waiting(host):
     leases.abandon(Task.objects.get())
 
     assert [text(event["statusUpdate"]["status"]["message"]) for event in events] == ["Sign in"]
-    assert list(Task.objects.values_list("state", "lease_until")) == [("auth-required", None)]
+    assert list(Task.objects.values_list("state", "turns__due_at")) == [("auth-required", None)]
     payer.grant.set()
 
 

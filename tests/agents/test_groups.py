@@ -10,6 +10,7 @@ from django.db import connection, connections, transaction
 from django.db.backends.utils import CursorWrapper
 
 from a2a_history.agents.runtime import chunk_groups
+from a2a_history.background.supervisor import Supervisor
 from a2a_history.conversations import redact_phrase
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.conversations.moderation import staff_actions
@@ -156,17 +157,17 @@ def test_a_group_that_fails_costs_its_turns_nothing(host, monkeypatch):
     assert (streamed_text(events), state(events[-1]["statusUpdate"])) == ("one two three", "completed")
 
 
-def test_a_short_turn_takes_two_transactions_and_is_not_read_back(host, monkeypatch, configure):
+def test_a_short_turn_takes_two_transactions_and_is_not_read_back(host, monkeypatch):
     async def answer(turn):
         return "Done"
 
-    configure(LEASE_SECONDS=10**6)  # So that no sweep falls into the count.
+    monkeypatch.setattr(Supervisor, "sweep_if_due", lambda supervisor: None)
     bot = host(answer)
     bot.send(contextId="c1")
     statements, execute = [], CursorWrapper._execute
 
     def count(self, sql, *arguments):
-        if "a2a_history" in sql and not _is_heartbeat(sql):
+        if "a2a_history" in sql and not _is_heartbeat():
             statements.append(sql)
         return execute(self, sql, *arguments)
 
@@ -179,5 +180,5 @@ def test_a_short_turn_takes_two_transactions_and_is_not_read_back(host, monkeypa
     assert answered == bot.task(answered["id"])
 
 
-def _is_heartbeat(sql):
-    return sql.replace("`", '"').startswith('SELECT "id", "turn", "state", "scope"')
+def _is_heartbeat():
+    return threading.current_thread().name == "a2a-history-supervisor"

@@ -15,7 +15,7 @@ from a2a_history.conversations import redact_phrase
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.conversations.storage import sql
 from a2a_history.conversations.writing import turns
-from a2a_history.models import Context, Task
+from a2a_history.models import Context, Task, Turn
 from a2a_history.wire.states import State
 from tests.agents.scripts import Script
 from tests.agents.test_groups import has_row_locks, locked
@@ -131,9 +131,9 @@ def test_a_lease_is_renewed_while_receivers_hold_every_database_thread(host, con
     bot.start()
     for _ in range(4):
         database.start(lambda: is_over.wait(60))
-    leased_until = Task.objects.get().lease_until
+    leased_until = Turn.objects.get().due_at
     try:
-        eventually(lambda: Task.objects.get().lease_until > leased_until)
+        eventually(lambda: Turn.objects.get().due_at > leased_until)
     finally:
         is_over.set()
 

@@ -46,7 +46,7 @@ class ByRequest:
 
 def test_a_router_that_goes_by_the_request_is_refused(rpc, settings, monkeypatch):
     task_id = rpc.send("A pizza")["id"]
-    monkeypatch.setattr("a2a_history.agents.runtime.supervisor._take_sweep", lambda: False)
+    monkeypatch.setattr("a2a_history.background.supervisor.Supervisor.sweep_if_due", lambda supervisor: None)
     monkeypatch.setattr(request_state, "tenant", "acme", raising=False)
     settings.DATABASE_ROUTERS = [ByRequest()]
 

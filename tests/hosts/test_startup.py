@@ -39,7 +39,7 @@ def test_starting_django_loads_no_heavy_library(tmp_path):
 
 
 def test_starting_django_loads_neither_the_runtime_nor_the_writer(tmp_path):
-    ours = "agents.runtime.supervisor conversations.transfer.exporting conversations.writing.writer stores wire.steps"
+    ours = "background.supervisor conversations.transfer.exporting conversations.writing.writer stores wire.steps"
 
     assert imported(tmp_path) & {f"a2a_history.{name}" for name in ours.split()} == set()
 

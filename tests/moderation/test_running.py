@@ -106,7 +106,7 @@ def test_a_second_redaction_does_not_let_the_first_phrase_back(alice):
 def test_a_turn_that_waits_for_a_worker_loses_the_phrase_from_its_request(alice):
     handover = {"params": {"metadata": {"customer": MARKER}}}
     queued = turns.admit(Caller.of(agent="echo", user=alice), message(), handover=handover).task
-    assert traces(MARKER) == ["a2a_history_task.handover"]
+    assert traces(MARKER) == ["a2a_history_turn.handover"]
     redact_phrase(queued.context, MARKER)
     assert traces(MARKER) == []
 

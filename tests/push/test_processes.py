@@ -53,7 +53,7 @@ def test_celery_delivers_without_using_a_slot_and_outlasts_its_worker(worker, re
         return running(sys.executable, *options.split(), DJANGO_SETTINGS_MODULE="tests.workers.settings", **environment)
 
     with Receiver() as slow, Receiver() as receiver:
-        with celery("prefork", PUSH={"TIMEOUT": 600}):
+        with celery("prefork", PUSH={"TIMEOUT": 600}, SHUTDOWN_SECONDS=1):
             slow.answering.clear()
             web.send(configuration=naming(slow))
             eventually(lambda: slow.received)

@@ -53,7 +53,7 @@ def test_hiding_a_conversation_cancels_its_turn_and_frees_its_idempotency_key(al
     first = turns.admit(caller, message(contextId="c1"), idempotency_key="key").task
     staff_actions.set_held(first.context, True)
     deletion.delete(first.context)
-    assert Task.objects.values_list("state", "lease_until").get() == ("canceled", None)
+    assert Task.objects.values_list("state", "turns__due_at").get() == ("canceled", None)
     assert turns.admit(caller, message(contextId="c1"), idempotency_key="key").task.context != first.context
 
 

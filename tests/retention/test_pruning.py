@@ -15,7 +15,7 @@ from a2a_history.conversations.queries import reading
 from a2a_history.conversations.retention import deletion
 from a2a_history.conversations.storage.transactions import lock, write
 from a2a_history.conversations.writing import owner_edits, turns
-from a2a_history.models import Context, Event, StoreEntry, Task, Tombstone
+from a2a_history.models import Context, Event, StoreEntry, Tombstone
 from a2a_history.stores import Cache
 from a2a_history.wire import times
 from tests.support import message, task
@@ -96,7 +96,7 @@ def test_held_flagged_running_and_pinned_conversations_are_spared(idle, configur
     idle("held", 5, is_held=True)
     idle("pinned", 5, is_pinned=True)
     staff_actions.flag(idle("flagged", 5).messages.get())
-    idle("running", 5).tasks.update(state="working", lease_until=ago(-1))
+    idle("running", 5).tasks.update(state="working", is_running=True)
     prune()
     assert states() == dict.fromkeys(["held", "pinned", "flagged", "running"], "open")
 
@@ -146,7 +146,7 @@ def leftovers(idle, alice, configure):
     idle("gone", 91)
     for id, days in ("abandoned", 1), ("running", -1):
         row = turns.admit(Caller.of(agent="echo", user=alice), message(contextId=id)).task
-        Task.objects.filter(pk=row.pk).update(lease_until=ago(days))
+        row.turns.update(due_at=ago(days))
     settled = idle("settled", 0).tasks.get()
     for owner, version, days in (settled, 1, 2), (settled, 2, 0), (row, 99, 2):
         Event.objects.create(task=owner, version=version, payload={"task": {}}, created_at=ago(days))

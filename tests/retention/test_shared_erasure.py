@@ -200,7 +200,7 @@ def talkative(host):
 
 
 def is_idle():
-    return not Task.objects.exclude(lease_until=None).exists()
+    return not Task.objects.filter(is_running=True).exists()
 
 
 @pytest.mark.parametrize("is_joint", [False, True])

@@ -41,7 +41,7 @@ def test_a_worker_can_tell_from_the_rows_what_a_redone_turn_is_to_answer(rpc, al
     for metadata, question in ({REGENERATES: 4}, "Pepperoni"), ({REPLACES: 3}, "new"), ({REGENERATES: 2}, None):
         sent = message("new", contextId="c1", metadata=metadata)
         queued = turns.admit(Caller.of(agent="pizza", user=alice), sent, handover={})
-        claimed, _ = queueing.claim(queued.task.pk, queued.task.turn)
+        claimed, _ = queueing.claim(queued.task.pk, queued.task.last_turn)
 
         assert (claimed.message, claimed.seq) == (queued.message, queued.seq)
         assert text(claimed.message) == (question or "A large pizza")

@@ -5,8 +5,8 @@ import threading
 import pytest
 
 from a2a_history.conversations import erase, export_user, record, redact_phrase
-from a2a_history.conversations.writing import titles
 from a2a_history.errors import TurnFailed
+from a2a_history.models import Job
 from tests.support import eventually, message, task
 from tests.traces import traces
 from tests.transfer.conftest import a2a_import
@@ -19,7 +19,7 @@ writer = None
 
 def settled(chat):
     """The title, once nothing is writing one."""
-    eventually(lambda: all(thread.name != titles.THREAD_NAME for thread in threading.enumerate()))
+    eventually(lambda: not Job.objects.exists())
     return chat.summary["title"]
 
 

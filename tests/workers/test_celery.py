@@ -11,9 +11,9 @@ from opentelemetry import trace
 
 import a2a_history.tasks  # noqa: F401  (Once the app has been closed, it registers no more.)
 from a2a_history.agents import send
-from a2a_history.agents.runtime import broker
+from a2a_history.background import broker
 from a2a_history.conversations import erase, redact_phrase
-from a2a_history.models import Context, Task
+from a2a_history.models import Context, Task, Turn
 from project import celery_app
 from tests.agents.test_environment import SPAN
 from tests.client.remotes import SdkAgent
@@ -32,7 +32,7 @@ def queue(rpc, redis, redis_url, configure, monkeypatch):
     configure(AGENTS={name: keys | {"CELERY_QUEUE": "agents"} for name, keys in AGENTS.items()})
     monkeypatch.setenv("CELERY_BROKER_URL", redis_url)
     yield redis
-    Task.objects.update(lease_until=None, queued_at=None)  # So that nothing goes on announcing them.
+    Turn.objects.update(due_at=None)  # So that nothing goes on announcing them.
     broker.flush(20)
     celery_app.close()
 
@@ -121,7 +121,7 @@ def test_a_turn_waits_as_submitted_and_only_ids_pass_through_the_broker(rpc, que
     row = Task.objects.get()
     assert state(task["task"]) == state(next(rpc.to("mirror").send_streaming())["task"]) == "submitted"
     assert json.loads(base64.b64decode(json.loads(raw)["body"]))[:2] == [[row.pk, 1], {}]
-    assert not any(word in f"{raw} {row.handover}" for word in ("Secret", "hunter2", api_key(alice)))
+    assert not any(word in f"{raw} {row.turns.get().handover}" for word in ("Secret", "hunter2", api_key(alice)))
 
 
 def test_a_turn_runs_once_though_its_message_is_lost_or_doubled(rpc, queue, start_worker, configure, tmp_path):
@@ -139,7 +139,7 @@ def test_a_turn_runs_once_though_its_message_is_lost_or_doubled(rpc, queue, star
     assert [text(settled(bot, task["id"])["artifacts"][0]) for task in (lost, doubled)] == ["re:lost", "re:doubled"]
     eventually(lambda: not queue.llen("agents"))
     assert sorted((tmp_path / "runs").read_text().split()) == ["doubled", "lost"]
-    assert list(Task.objects.values_list("queued_at", "handover")) == [(None, None)] * 3
+    assert list(Turn.objects.values_list("due_at", "handover")) == [(None, None)] * 3
 
 
 def test_a_turn_that_no_worker_takes_in_time_fails_with_a_reason(rpc, queue, configure):
@@ -162,7 +162,7 @@ def test_a_killed_workers_turn_fails_and_is_not_run_again(rpc, start_worker, con
     eventually(lambda: transcript()[1:], timeout=120)
 
     process.kill()
-    broker.announce(Task.objects.get())
+    broker.publish("run", (Task.objects.get().pk, 1), queue="agents")
     start_worker()
 
     assert state(settled(bot, task_id)) == "failed"
@@ -176,7 +176,7 @@ def test_a_redaction_and_an_erasure_reach_a_turn_that_is_waiting(rpc, start_work
     bot = rpc.to("mirror")
     task = bot.call("SendMessage", params | {"configuration": {"returnImmediately": True}})["task"]
     redact_phrase(Context.objects.get(), "Pin 4711")
-    assert "Pin" not in str(Task.objects.get().handover)
+    assert "Pin" not in str(Turn.objects.get().handover)
     rpc_for(bob).to("repeat").start("erased")
     erase(bob)
 

@@ -11,8 +11,8 @@ from collections.abc import AsyncGenerator
 from a2a_history import conf
 from a2a_history.agents.gateway import history
 from a2a_history.agents.gateway.cards import CachedCard, cached_card
-from a2a_history.agents.runtime.jobs import Job
 from a2a_history.agents.runtime.outbox import Outbox
+from a2a_history.agents.runtime.responders import Assignment
 from a2a_history.background import database
 from a2a_history.background.threads import in_background
 from a2a_history.client import address
@@ -40,11 +40,11 @@ class Gateway:
         #: Turns under way, by their task's key. They know the agent's ids even when the task has been deleted.
         self._relays: dict[int, _Relay] = {}
 
-    async def respond(self, job: Job, outbox: Outbox) -> None:
-        task = job.turn.task
-        relay = self._relays[task.pk] = _Relay(self._card, job)
+    async def respond(self, assignment: Assignment, outbox: Outbox) -> None:
+        task = assignment.turn.task
+        relay = self._relays[task.pk] = _Relay(self._card, assignment)
         try:
-            await relay.forward(job, outbox)
+            await relay.forward(assignment, outbox)
         except BaseException:
             if outbox.state == State.AUTH_REQUIRED or outbox.is_superseded:
                 relay.stop_listening()  # Our task's next turn finds the agent's as it then is.
@@ -55,26 +55,26 @@ class Gateway:
             if self._relays.get(task.pk) is relay:
                 del self._relays[task.pk]
 
-    async def cancel(self, job: Job, outbox: Outbox) -> None:
+    async def cancel(self, assignment: Assignment, outbox: Outbox) -> None:
         outbox.end(State.CANCELED)  # Whatever the agent says, or fails to say.
-        relay = self._relays.get(job.turn.task.pk) or _Relay(self._card, job)
+        relay = self._relays.get(assignment.turn.task.pk) or _Relay(self._card, assignment)
         await asyncio.wait([relay.withdraw()], timeout=_CANCEL_SECONDS)
 
 
 class _Relay:
     """Connects one of our tasks to the remote agent's task that does its work."""
 
-    def __init__(self, card: CachedCard, job: Job) -> None:
-        self._card, self._task, self._extensions = card, job.turn.task, job.call.extensions
+    def __init__(self, card: CachedCard, assignment: Assignment) -> None:
+        self._card, self._task, self._extensions = card, assignment.turn.task, assignment.call.extensions
         self._address = address.digest(str(card.settings.url))
         self._exchange: Exchange | None = None
         self._saved_ids: tuple[str, str | None] | None = None
         self._work: asyncio.Task[None] | None = None
         self._withdrawal: asyncio.Task[None] | None = None
 
-    async def forward(self, job: Job, outbox: Outbox) -> None:
+    async def forward(self, assignment: Assignment, outbox: Outbox) -> None:
         # Shielded, because a message that is on its way can only be canceled once the agent has named its task.
-        self._work = in_background(self._forward(job, outbox))
+        self._work = in_background(self._forward(assignment, outbox))
         try:
             await asyncio.shield(self._work)
         except AgentUnavailable as error:
@@ -92,10 +92,12 @@ class _Relay:
         self._withdrawal = self._withdrawal or in_background(self._withdraw())
         return self._withdrawal
 
-    async def _forward(self, job: Job, outbox: Outbox) -> None:
+    async def _forward(self, assignment: Assignment, outbox: Outbox) -> None:
         link = await self._link()
-        request = await self._request(job, link)
-        was_paused = bool(job.task_before and states.read(job.task_before["status"]["state"]) == State.AUTH_REQUIRED)
+        request = await self._request(assignment, link)
+        was_paused = bool(
+            assignment.task_before and states.read(assignment.task_before["status"]["state"]) == State.AUTH_REQUIRED
+        )
         async with await self._remote() as remote:
             if self._withdrawal:
                 return
@@ -146,8 +148,8 @@ class _Relay:
         settings = self._card.settings
         return Remote(str(settings.url), settings.headers, settings.timeout, card, self._extensions)
 
-    async def _request(self, job: Job, link: links.Link) -> Json:
-        turn = job.turn
+    async def _request(self, assignment: Assignment, link: links.Link) -> Json:
+        turn = assignment.turn
         # The agent sees all our callers as one. If two chose the same message id, it would take the second for a retry.
         message: Json = turn.message | {
             "messageId": str(uuid.uuid4()),
@@ -160,10 +162,14 @@ class _Relay:
             message["referenceTaskIds"] = await database.run(links.their_task_ids, turn.task, self._address, named)
         earlier = await history.parts_for(turn, self._card.settings, is_new_context=not link.context_id)
         message["parts"] = [*earlier, *turn.parts]
-        modes = job.params.get("configuration", {}).get("acceptedOutputModes", [])
+        modes = assignment.params.get("configuration", {}).get("acceptedOutputModes", [])
         # An agent that cannot stream is polled, so that its task has an id by which to cancel it.
         configuration = {"acceptedOutputModes": modes, "returnImmediately": True}
-        return {"message": message, "configuration": configuration, "metadata": job.params.get("metadata") or None}
+        return {
+            "message": message,
+            "configuration": configuration,
+            "metadata": assignment.params.get("metadata") or None,
+        }
 
 
 async def _as_ours(event: Json, task: Task) -> Json:

@@ -9,46 +9,36 @@ from django.views.decorators.debug import sensitive_variables
 
 from a2a_history import conf
 from a2a_history.agents.push import hosts
-from a2a_history.background import database
+from a2a_history.background import database, jobs
 from a2a_history.background.threads import per_process
-from a2a_history.conversations.push import notifications
+from a2a_history.conversations.push import due, notifications
 from a2a_history.conversations.push.notifications import Notification
 from a2a_history.errors import InvalidInput
+from a2a_history.models import PushConfig
 from a2a_history.wire import webhooks
 
 logger = logging.getLogger(__name__)
 
 #: Requests in flight in one process. Each has a socket, and so one of the process's file descriptors.
 _AT_ONCE = 200
-#: Added to a pause, since the loop's clock may run ahead of the wall clock by which a retry is due.
-_MARGIN_SECONDS = 0.02
 
 _ssl_context = functools.cache(httpx.create_ssl_context)
 _slots = per_process(lambda: asyncio.Semaphore(_AT_ONCE))
 
 
-async def deliver(config_pk: int) -> None:
-    """Send a configuration's notifications until none is left, unless another process has it."""
-    try:
-        while (pause := await _attempt(config_pk)) is not None:
-            await asyncio.sleep(pause and pause + _MARGIN_SECONDS)
-    except Exception as error:
-        # Not its text or its traceback, in which there may be a credential. A sweep takes it up again.
-        logger.error("Push configuration %d could not be served (%s).", config_pk, type(error).__name__)
-
-
-async def _attempt(config_pk: int) -> float | None:
-    """Returns the seconds until the next attempt, or `None` if there was nothing to send."""
-    async with _slots():
-        notification = await database.run(notifications.take, config_pk)
-        if notification is None:
-            return None
-        failure = await _post(notification)
-    if failure:
-        config, limit = notification.config, conf.get().push.attempts
-        ending = "It is given up." if config.attempts >= limit else "It will be tried again."
-        logger.warning("%s: attempt %d of %d failed (%s). %s", config, config.attempts, limit, failure, ending)
-    return await database.run(notifications.settle, notification, is_delivered=not failure)
+async def _deliver(config: PushConfig) -> float | None:
+    """Send a configuration's notifications until none is left, or one fails and has to wait."""
+    while True:
+        async with _slots():
+            if (notification := await database.run(notifications.take, config)) is None:
+                return None
+            failure = await _post(notification)
+        if failure:
+            attempts, limit = notification.config.attempts, conf.get().push.attempts
+            ending = "It is given up." if attempts >= limit else "It will be tried again."
+            logger.warning("%s: attempt %d of %d failed (%s). %s", config, attempts, limit, failure, ending)
+        if pause := await database.run(notifications.settle, notification, is_delivered=not failure):
+            return pause
 
 
 @sensitive_variables()
@@ -71,3 +61,6 @@ async def _post(notification: Notification) -> str | None:
     except Exception as error:
         return type(error).__name__
     return None if response.is_success else f"HTTP {response.status_code}"
+
+
+NOTIFICATIONS = jobs.Kind(due.KIND, PushConfig.objects.all, _deliver, agent="task__agent")

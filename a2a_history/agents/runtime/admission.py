@@ -8,14 +8,15 @@ from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 from a2a_history import compatibility, conf
+from a2a_history.agents.loading import responder_for
 from a2a_history.agents.registry import Call
-from a2a_history.agents.runtime import broker, followers, supervisor
+from a2a_history.agents.runtime import followers, seams
 from a2a_history.agents.runtime.environment import Environment
 from a2a_history.agents.runtime.followers import Follower
-from a2a_history.agents.runtime.jobs import Job
+from a2a_history.agents.runtime.responders import Assignment
 from a2a_history.agents.runtime.runs import Run
 from a2a_history.agents.turn import Turn
-from a2a_history.background import database, threads, waiting
+from a2a_history.background import broker, database, threads, waiting
 from a2a_history.conversations.push import configs
 from a2a_history.conversations.storage.transactions import write
 from a2a_history.conversations.writing import turns
@@ -37,6 +38,7 @@ class Started(NamedTuple):
     admission: Admission
     #: `None` for a retry, which starts nothing.
     follower: Follower | None
+    is_queued: bool
 
 
 def start(call: Call, params: Json, *, continues_waiting: bool = False) -> Started:
@@ -48,7 +50,8 @@ def start(call: Call, params: Json, *, continues_waiting: bool = False) -> Start
         broker.require_app()
     else:
         compatibility.require_real_threads()
-        call.agent.responder()  # So that an agent which cannot be loaded is an error of the request.
+        responder_for(call.agent)  # So that an agent which cannot be loaded is an error of the request.
+    message = seams.to_store(call, params["message"])
     options = {
         "idempotency_key": call.headers.get("idempotency-key", ""),
         "continues_waiting": continues_waiting,
@@ -57,21 +60,18 @@ def start(call: Call, params: Json, *, continues_waiting: bool = False) -> Start
 
     async def attempt(**more: Any) -> Admission:
         try:
-            return _admit(call, params["message"], **options, **more)
+            return _admit(call, message, **options, **more)
         except turns.TaskBusy:
             database.release()
             raise
 
     admission = waiting.block_on(admit_in_turn(attempt))
     if admission.seq is None:
-        return Started(admission, None)
-    follower = Follower(admission.task, admission.task.version, is_unstarted=True)
-    if is_queued:
-        broker.announce(admission.task)
-        supervisor.watch_queue()
-    else:
+        return Started(admission, None, is_queued)
+    follower = Follower(admission.task, admission.task.version, is_unstarted=not is_queued)
+    if not is_queued:
         run_locally(call, params, admission, environment)
-    return Started(admission, follower)
+    return Started(admission, follower, is_queued)
 
 
 def _admit(call: Call, message: Json, **options: Any) -> Admission:
@@ -107,8 +107,8 @@ def run_locally(call: Call, params: Json, admission: Admission, environment: Env
     assert admission.seq is not None
     # Copies, since the engine keeps its place in its own task, and an agent may change or refresh these.
     turn = Turn(call.caller, copy.copy(admission.task), copy.deepcopy(admission.message), admission.seq)
-    job = Job(call, turn, params | {"message": admission.message}, admission.before)
-    run = Run(call.agent.responder(), job, admission, threads.event_loop())
+    assignment = Assignment(call, turn, params | {"message": admission.message}, admission.before)
+    run = Run(responder_for(call.agent), assignment, admission, threads.event_loop())
     return threads.spawn(_execute(run, environment))
 
 

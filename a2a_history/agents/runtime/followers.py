@@ -8,8 +8,8 @@ import weakref
 from collections.abc import AsyncGenerator, Sequence
 from functools import partial
 
-from a2a_history.agents.runtime import runs, supervisor
-from a2a_history.background import database, waiting
+from a2a_history.agents.runtime import runs
+from a2a_history.background import database, jobs, waiting
 from a2a_history.background.threads import per_process
 from a2a_history.conversations.queries import updates
 from a2a_history.conversations.storage import files, wakeups
@@ -66,7 +66,7 @@ class Follower:
                 wakeups.ask_for(self._task.pk)  # Again, in case Redis lost the question.
             if waiting.is_blocking.get():
                 database.release(persistent_too=True)
-            await supervisor.asweep()
+            jobs.supervisor().sweep_if_due()
         if handed and handed[0].version <= self._version + 1:
             return [event for event in handed if event.version > self._version]
         return await self._read()
@@ -84,7 +84,7 @@ async def wait_for(task: Task, *, seconds: float | None = None, until_any_stop: 
 
     With `until_any_stop`, a request for authorization counts as an end, even while the agent stays to wait for it.
     """
-    if task.lease_until is None or (until_any_stop and task.state in states.STOPPED):
+    if not task.is_running or (until_any_stop and task.state in states.STOPPED):
         return True
     started = time.monotonic()
     async with contextlib.aclosing(Follower(task, task.version).events()) as feed:

@@ -3,12 +3,13 @@
 import asyncio
 import logging
 
+from a2a_history.agents.registry import Call
+from a2a_history.agents.runtime import seams
 from a2a_history.agents.runtime.committer import Committer
 from a2a_history.background import database
 from a2a_history.conversations.usage import recording
 from a2a_history.conversations.writing import turns
 from a2a_history.wire import states, times
-from a2a_history.wire.adk import AdkStream
 from a2a_history.wire.states import GOES_ON, State
 from a2a_history.wire.steps import Usage
 from a2a_history.wire.values import Json
@@ -28,7 +29,7 @@ class Outbox:
     grant may reach it by another way.
     """
 
-    def __init__(self, committer: Committer, *, before: Json | None = None) -> None:
+    def __init__(self, committer: Committer, call: Call, *, before: Json | None = None) -> None:
         self.task = committer.task
         #: The last state that the agent gave, which may not be stored yet.
         self.state: State | None = None
@@ -36,7 +37,7 @@ class Outbox:
         self.is_superseded = False
         self._committer, self._before = committer, before
         self._is_silent = True
-        self._adk = AdkStream()
+        self._stages = seams.stages_for(call)
         self._held: Json | None = None
         self._authorization: Json | None = None
 
@@ -49,7 +50,10 @@ class Outbox:
         if "usage" in event:
             await self._count(event["usage"])
             return
-        for rewritten in self._adk.read(event):
+        events = [event]
+        for stage in self._stages:
+            events = [rewritten for item in events for rewritten in await stage(item)]
+        for rewritten in events:
             self._take(rewritten, patience)
         await self._committer.keep_up()
 

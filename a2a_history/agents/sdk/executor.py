@@ -9,12 +9,13 @@ from typing import Any
 from a2a import types
 from a2a.server.agent_execution import AgentExecutor, RequestContext
 from a2a.server.events import EventQueue
+from asgiref.sync import sync_to_async
 
 from a2a_history import conf
 from a2a_history.agents.executors import ExecutorResponder
 from a2a_history.agents.registry import Agent, Call
-from a2a_history.agents.runtime import admission, followers, runs
-from a2a_history.agents.runtime.jobs import Job
+from a2a_history.agents.runtime import admission, followers, runs, seams
+from a2a_history.agents.runtime.responders import Assignment
 from a2a_history.agents.sdk import errors
 from a2a_history.agents.sdk.store import DjangoTaskStore, Takeover
 from a2a_history.agents.turn import Turn
@@ -63,18 +64,20 @@ class HistoryExecutor(AgentExecutor):
             if context.current_task and versions.redo_of(message):  # The handler would insist on that task's id.
                 raise InvalidInput("An edit or a regeneration starts a new task. Leave out taskId.")
             caller = await self.store.caller(context.call_context)
-            admitted = await admission.admit_in_turn(partial(database.run, turns.admit, caller, message, **options))
+            stored = await sync_to_async(seams.to_store, thread_sensitive=False)(_call(caller), message)
+            admitted = await admission.admit_in_turn(partial(database.run, turns.admit, caller, stored, **options))
             if admitted.seq is None:
                 await _repeat_answer(admitted.task, context, event_queue)
                 return
-        if _redoes_another(admitted.task):  # The executor is to see the question and the task that are being redone.
+        # The executor is to see what was stored, or the question and the task that are being redone.
+        if stored is not message or _redoes_another(admitted.task):
             context.message.CopyFrom(proto.build(types.Message, admitted.message))
             context.message.task_id = admitted.task.task_id
             context.current_task = proto.build(types.Task, admitted.before) if admitted.before else None
         turn = Turn(caller, copy.copy(admitted.task), admitted.message, admitted.seq)
-        job = Job(_call(caller), turn, {"message": admitted.message}, admitted.before, context)
+        assignment = Assignment(_call(caller), turn, {"message": admitted.message}, admitted.before, context)
         await run_and_publish(
-            runs.Run(ExecutorResponder(self.executor), job, admitted, asyncio.get_running_loop()), event_queue
+            runs.Run(ExecutorResponder(self.executor), assignment, admitted, asyncio.get_running_loop()), event_queue
         )
 
     async def cancel(self, context: RequestContext, event_queue: EventQueue) -> None:
@@ -92,8 +95,8 @@ class HistoryExecutor(AgentExecutor):
         with errors.translated():
             task = await database.run(documents.get_task, caller, str(context.task_id))
         turn = Turn(caller, task, {"parts": []}, task.context.last_seq)
-        job = Job(_call(caller), turn, {"id": task.task_id}, None, context)
-        await runs.cancel(ExecutorResponder(self.executor), job, _Forwarder(event_queue, task, None).forward)
+        assignment = Assignment(_call(caller), turn, {"id": task.task_id}, None, context)
+        await runs.cancel(ExecutorResponder(self.executor), assignment, _Forwarder(event_queue, task, None).forward)
 
 
 async def run_and_publish(run: runs.Run, event_queue: EventQueue) -> None:

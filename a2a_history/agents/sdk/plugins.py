@@ -23,16 +23,18 @@ _SOME_INTERFACE = {
 
 async def run_with_handler(run: Run) -> None:
     """Each turn gets a new handler, which therefore caches no task, and cannot mix up two callers' tasks of one id."""
-    job, admitted = run.job, _Admitted(run)
-    context = executors.call_context(job)
-    Takeover.begin(context, job.turn.task_id, before=job.task_before)
-    store = DjangoTaskStore(job.call.agent.name)
-    card = proto.build(types.AgentCard, cards.local(job.call.agent) | _SOME_INTERFACE)
+    assignment, admitted = run.assignment, _Admitted(run)
+    context = executors.call_context(assignment)
+    Takeover.begin(context, assignment.turn.task_id, before=assignment.task_before)
+    store = DjangoTaskStore(assignment.call.agent.name)
+    card = proto.build(types.AgentCard, cards.local(assignment.call.agent) | _SOME_INTERFACE)
     handler = DefaultRequestHandler(
         admitted, store, card, request_context_builder=admitted, event_stream=DjangoEventStream(store)
     )
     async with contextlib.aclosing(handler):
-        async for _ in handler.on_message_send_stream(proto.build(types.SendMessageRequest, job.params), context):
+        async for _ in handler.on_message_send_stream(
+            proto.build(types.SendMessageRequest, assignment.params), context
+        ):
             pass
 
 
@@ -50,10 +52,10 @@ class _Admitted(AgentExecutor, RequestContextBuilder):
         context_id: str | None = None,
         task: types.Task | None = None,
     ) -> RequestContext:
-        return RequestContext(context, params, self._run.job.turn.task_id, self._run.job.turn.context_id)
+        return RequestContext(context, params, self._run.assignment.turn.task_id, self._run.assignment.turn.context_id)
 
     async def execute(self, context: RequestContext, event_queue: EventQueue) -> None:
-        self._run.job.sdk_context = context
+        self._run.assignment.sdk_context = context
         await executor.run_and_publish(self._run, event_queue)
 
     async def cancel(self, context: RequestContext, event_queue: EventQueue) -> None:

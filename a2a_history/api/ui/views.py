@@ -74,7 +74,7 @@ class ChatView(BaseView):
         self.call.agent.require_answers()
         reader = self.reader(submission.context_id)
         message = submissions.to_message(submission, self.conversation(submission.context_id), reader)
-        admitted, follower = admission.start(self.call, {"message": message}, continues_waiting=True)
+        admitted, follower, _ = admission.start(self.call, {"message": message}, continues_waiting=True)
         is_answer = all(map(approvals.is_answer, message["parts"]))
         task = copy.copy(admitted.task)  # The running turn keeps moving the version of its own.
         task.version = admitted.version

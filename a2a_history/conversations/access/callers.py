@@ -21,10 +21,13 @@ class Caller:
     scope: str
     #: The Django user who owns what this caller starts and is the author of what it sends, if there is one.
     user: Any = None
+    #: Tells the people of a scope apart, even those who have no row of ours. Empty for an anonymous visitor.
+    key: str = ""
 
     @classmethod
     def of(cls, *, agent: str, user: Any, scope: str | None = None) -> "Caller":
-        return cls(checked_agent(agent), checked_scope(scope, user), user if is_saved(user) else None)
+        key = str(getattr(user, "pk", None) or "")[:MAX_ID_LENGTH]
+        return cls(checked_agent(agent), checked_scope(scope, user), user if is_saved(user) else None, key)
 
     @property
     def user_id(self) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 from a2a_history.conversations.access.callers import Caller, is_private
 from a2a_history.conversations.queries import reading
 from a2a_history.errors import HistoryError, InvalidInput, TaskFinished
-from a2a_history.models import Context, Message, Task
+from a2a_history.models import Context, Message, Task, Turn
 from a2a_history.wire import approvals, states
 from a2a_history.wire.values import Json
 
@@ -56,7 +56,8 @@ def open_request(task: Task | None) -> Message | None:
 
 
 def _refusal(caller: Caller, request: Message, seen: str | None, answered: set[str]) -> HistoryError | None:
-    if _person(_asker_of(request), caller.scope) != _person(caller.user_id, caller.scope):
+    people = {_person(key, caller.scope) for key in (caller.key, caller.user_id)}
+    if _person(_asker_of(request), caller.scope) not in people:
         return InvalidInput(_NOT_THE_ASKER)
     calls = {call.id for call in approvals.requests_in(request.payload)}
     return None if seen in (None, request.message_id) and answered <= calls else TaskFinished(NOT_WAITING)
@@ -78,12 +79,11 @@ def _waiting_task(caller: Caller, context: Context, *, is_blind: bool) -> Task |
     return context.tasks.filter(task_id=context.last_task_id).first() if is_waiting else None
 
 
-def _asker_of(request: Message) -> Any:
-    assert request.task
-    questions = Message.objects.filter(reading.in_task(request.task), context=request.context_id, role="user")
-    return questions.order_by("seq").values_list("author", flat=True).last()
+def _asker_of(request: Message) -> str | None:
+    turn = Turn.objects.filter(context=request.context_id, number=request.turn or 0)
+    return turn.values_list("asker", flat=True).first()
 
 
-def _person(user_id: Any, scope: str) -> str:
-    """A caller who is no Django user is known only by the scope, which may be a user's own."""
-    return scope if user_id is None else f"user:{user_id}"
+def _person(key: Any, scope: str) -> str:
+    """An anonymous caller is known only by the scope, which may be a user's own."""
+    return f"user:{key}" if key else scope

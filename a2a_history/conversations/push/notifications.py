@@ -8,7 +8,6 @@ and erasure as they then are.
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import timedelta
 
 from a2a_history import conf
 from a2a_history.conversations.queries import updates
@@ -16,7 +15,7 @@ from a2a_history.conversations.reader import tasks
 from a2a_history.conversations.storage.transactions import write
 from a2a_history.conversations.writing import turns
 from a2a_history.models import Event, PushConfig, Task
-from a2a_history.wire import chunks, states, times, v03
+from a2a_history.wire import chunks, states, v03
 from a2a_history.wire.values import Json, dumps
 
 _EVENTS_AT_ONCE = 200
@@ -25,7 +24,7 @@ _LONGEST_PAUSE_SECONDS = 3600
 
 @dataclass(frozen=True)
 class Notification:
-    """One request to make. `config.due_at` is the lease, and `config.attempts` counts this attempt."""
+    """One request to make. `config.attempts` counts this attempt."""
 
     config: PushConfig
     payload: Json = field(repr=False)
@@ -39,10 +38,10 @@ class Notification:
         return dumps(v03.event(event) if self.config.protocol_version == "0.3" else states.unmarked(event)).encode()
 
 
-def take(config_pk: int) -> Notification | None:
-    """Lease a configuration and give its next notification, unless it has none, is not due, or is held by another."""
-    found = PushConfig.objects.filter(pk=config_pk, due_at__lte=times.now())
-    task = Task.objects.filter(push_configs__in=found).first()
+def take(held: PushConfig) -> Notification | None:
+    """The next notification of a configuration that this process holds. If there is none, it is left idle."""
+    found = PushConfig.objects.filter(pk=held.pk, holder=held.holder, due_at__isnull=False)
+    task = Task.objects.filter(pk=held.task_id).first()
 
     def work() -> Notification | None:
         # With the lock, no event can come between finding that there is no more and noting that.
@@ -59,26 +58,25 @@ def take(config_pk: int) -> Notification | None:
         notification = _next(config)
         if notification:
             config.attempts += 1
-            config.due_at = times.now() + timedelta(seconds=settings.push.timeout + settings.lease_seconds / 4)
         else:
-            config.delivered, config.attempts, config.due_at = current.version, 0, None
-        names = ("delivered", "attempts", "due_at", "withheld")
-        PushConfig.objects.filter(pk=config.pk).update(**{name: getattr(config, name) for name in names})
+            config.delivered, config.attempts = current.version, 0
+        values = {name: getattr(config, name) for name in ("delivered", "attempts", "withheld")}
+        found.update(**values | ({} if notification else {"due_at": None}))
         return notification
 
     return write(work) if task else None
 
 
 def settle(notification: Notification, *, is_delivered: bool) -> float:
-    """Note how an attempt went and end the lease. Returns the seconds after which to `take` again."""
+    """Note how an attempt went. Returns the seconds after which to try again, or 0 to go on at once."""
     config, settings, pause = notification.config, conf.get().push, 0.0
     values: Json = {"delivered": notification.version, "attempts": 0, "withheld": notification.withheld}
     if not is_delivered and config.attempts < settings.attempts:
         values, pause = {}, min(settings.retry_seconds * 2 ** min(config.attempts - 1, 32), _LONGEST_PAUSE_SECONDS)
     elif not is_delivered:
         values["delivered"] = _after_giving_up(config, notification.version)
-    held = PushConfig.objects.filter(pk=config.pk, due_at=config.due_at)
-    write(lambda: held.update(due_at=times.now() + timedelta(seconds=pause), **values))
+    if values:
+        write(lambda: PushConfig.objects.filter(pk=config.pk, holder=config.holder).update(**values))
     return pause
 
 

@@ -1,7 +1,6 @@
 """Whose turns are whose, where several people write in one conversation.
 
-A turn is a user's message and what the agent said in answer. Export takes only what is surely one person's, and
-erasure all that is theirs even in part.
+Export takes only what is surely one person's, and erasure all that is theirs even in part.
 """
 
 from collections import defaultdict
@@ -43,6 +42,13 @@ class _Row(NamedTuple):
     kind: str
     is_partial: bool
     author: Any
+    turn: int | None
+
+
+class _Turn(NamedTuple):
+    number: int
+    task: int | None
+    question_seq: int | None
 
 
 def contexts_of(user: Any, **where: Any) -> Iterator[Context]:
@@ -79,8 +85,10 @@ def share_of(context: Context, user: Any) -> Share:
     for row in asked:
         questions[row.task].append(row)
 
-    first_askers, share = _first_askers(context, asked), Share()
-    for row, whose in _attributed(rows, asked, first_askers, owner):
+    turns = [_Turn(*values) for values in context.turns.order_by("number").values_list(*_Turn._fields)]
+    askers, share = _askers(turns, rows, asked, owner), Share()
+    for row in rows:
+        whose = asked.get(row) or askers.get(row.turn, AuthorFilter.OTHERS)
         if row.task is not None:
             share.latest[row.task] = whose
             if row.kind == Message.Kind.ARTIFACT:
@@ -88,49 +96,32 @@ def share_of(context: Context, user: Any) -> Share:
                     whose |= asked[question]
             share.tasks[row.task] = share.tasks.get(row.task, whose) | whose
         share.messages[row.pk] = whose
-    for task, whose in first_askers.items():
-        if task is not None:  # A regeneration may have said nothing yet.
-            share.tasks.setdefault(task, whose)
+    for turn in turns:
+        if turn.task is not None and turn.question_seq:  # A regeneration may have said nothing yet.
+            share.tasks.setdefault(turn.task, askers[turn.number])
     return share
 
 
-def _first_askers(context: Context, asked: dict[_Row, AuthorFilter]) -> dict[int | None, AuthorFilter]:
-    """Whose question each task starts from: one that it inherited, or else its first, which may be recorded late."""
-    first_askers: dict[int | None, AuthorFilter] = {
-        row.task: whose for row, whose in reversed(asked.items()) if row.task
-    }
+def _askers(
+    turns: list[_Turn], rows: list[_Row], asked: dict[_Row, AuthorFilter], owner: AuthorFilter
+) -> dict[int | None, AuthorFilter]:
+    """Whose each turn's reply is, by its number: theirs who have asked since the last reply in its task."""
     by_seq = {row.seq: whose for row, whose in asked.items()}
-    for pk, seqs in context.tasks.filter(inherited__isnull=False).values_list("pk", "inherited"):
-        if taken_over := by_seq.keys() & (seqs or ()):
-            first_askers[pk] = by_seq[max(taken_over)]
-    return first_askers
-
-
-def _attributed(
-    rows: list[_Row], asked: dict[_Row, AuthorFilter], first_askers: dict[int | None, AuthorFilter], owner: AuthorFilter
-) -> Iterator[tuple[_Row, AuthorFilter]]:
-    """Each question is its sender's. A reply belongs to all who have asked since the last one in its task.
-
-    Messages without a task count as one more task, `None`, which also follows whoever spoke last.
-    """
-    answering = {None: owner} | first_askers
-    unanswered: set[int | None] = set()
-    has_been_asked = False
-    for row in rows:
-        if whose := asked.get(row):
-            answering[row.task] = (whose | answering[row.task]) if row.task in unanswered else whose
-            unanswered.add(row.task)
-            if None not in unanswered:
-                answering[None] = whose
-            has_been_asked = True
-            yield row, whose
-            continue
-        if row.task not in answering:  # A task without a question takes one that was recorded without its task.
-            is_answer = None in unanswered or not has_been_asked
-            answering[row.task] = answering[None] if is_answer else AuthorFilter.OTHERS
-            unanswered.discard(None)
-        unanswered.discard(row.task)
-        yield row, answering[row.task]
+    first_in_task = {row.task: whose for row, whose in reversed(asked.items()) if row.task}
+    first_turn = min((row.turn or 0 for row in asked), default=len(turns) + 1)
+    answered = {row.turn for row in rows if row not in asked}
+    found: dict[int | None, AuthorFilter] = {}
+    unanswered: dict[int | None, AuthorFilter] = {}
+    for turn in turns:
+        # Where the agent spoke first, its question may have been recorded late.
+        otherwise = first_in_task.get(turn.task or 0, owner if turn.number < first_turn else AuthorFilter.OTHERS)
+        whose = by_seq.get(turn.question_seq or 0, otherwise)
+        found[turn.number] = whose | unanswered.pop(turn.task, whose)
+        if turn.number not in answered and turn.question_seq:
+            unanswered[turn.task] = found[turn.number]
+    for question, whose in asked.items():
+        found[question.turn] = found.get(question.turn, whose) | whose
+    return found | {None: AuthorFilter.OTHERS}
 
 
 def _questions_behind(artifact: _Row, questions: list[_Row]) -> list[_Row]:

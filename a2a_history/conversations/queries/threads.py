@@ -27,7 +27,7 @@ class Response:
 
     @property
     def is_running(self) -> bool:
-        return self.is_latest and self.task is not None and self.task.lease_until is not None
+        return self.is_latest and self.task is not None and self.task.is_running
 
     @property
     def state(self) -> str | None:
@@ -72,7 +72,7 @@ def of_context(context: Context, path: Q = paths.SELECTED) -> list[Message | Res
 
 def running(context: Context) -> QuerySet[Task]:
     """The tasks of any version that have a turn running or queued, oldest first."""
-    return context.tasks.filter(lease_until__isnull=False).order_by("pk")
+    return context.tasks.filter(is_running=True).order_by("pk")
 
 
 def response_to(task: Task, message_id: str | None = None) -> Response:
@@ -101,7 +101,7 @@ def refresh(response: Response, *, turn: int | None, is_thorough: bool) -> None:
     if task is None:
         raise NotFound("There is no such task.")
     task.context = response.task.context
-    kept = response.rows if task.lease_until and not is_thorough else []
+    kept = response.rows if task.is_running and not is_thorough else []
     seen = max((row.seq for row in kept), default=0)
     rows = _rows_of(task).filter(Q(seq__gt=seen) | Q(is_partial=True), seq__gt=response.question_seq)
     known = _by_key([*kept, *reading.up_to_date(rows)])

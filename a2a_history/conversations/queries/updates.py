@@ -65,7 +65,7 @@ def since(task: Task, version: int) -> list[Event]:
     closing = Event(version=whole.version, payload=_status_update(task, whole.payload["task"]["status"]))
     if not states.is_stop(closing.payload):
         return [whole]
-    closing.payload["statusUpdate"] |= states.GOES_ON if whole.task.lease_until else {}
+    closing.payload["statusUpdate"] |= states.GOES_ON if whole.task.is_running else {}
     return [whole, closing]
 
 

@@ -112,7 +112,7 @@ def _wake(tasks: QuerySet[Task]) -> None:
 
 def _hide(context: Context) -> None:
     PushConfig.objects.filter(task__in=context.tasks.all()).delete()
-    for task in context.tasks.exclude(lease_until=None):
+    for task in context.tasks.filter(is_running=True):
         turns.cancel(task)
     _wake(context.tasks.all())
     tombstones.add_for_contexts([context])

@@ -75,6 +75,11 @@ def _remove_turns(user: Any, context: Context) -> None:
         deletion.remove_rows(Message.objects.filter(task__in=pks), tasks)
     for pk in joint_tasks:
         _keep_for_others(context.tasks.get(pk=pk))
+    theirs, others = context.turns.filter(asker=str(user.pk)), context.messages.exclude(turn=None).values("turn")
+    theirs.filter(due_at=None).exclude(number__in=others).exclude(
+        question_seq__in=context.messages.values("seq")
+    ).delete()
+    theirs.update(asker="")
 
 
 def _stop_turn(task: Task) -> None:

@@ -41,7 +41,7 @@ def prune(*, dry_run: bool = False) -> dict[str, int]:
 
 def sweep(*, dry_run: bool = False) -> dict[str, int]:
     """Fail abandoned turns, remove expired store entries, events and tombstones, and make old usage anonymous."""
-    settled = Task.objects.filter(lease_until=None, partial_count=0)
+    settled = Task.objects.filter(is_running=False, partial_count=0)
     old_events = Event.objects.filter(created_at__lt=times.now() - _EVENT_LIFETIME, task__in=settled)
     if not dry_run:
         for pks in pk_pages(limits.no_longer_counted()):
@@ -65,7 +65,7 @@ def _expire(dry_run: bool) -> dict[str, int]:
         to_archive |= covered & Q(archived_at=None) & _before(now, policy.archive_idle_days, "idle_since")
 
     runs_elsewhere = Q(state__in=RUNNING, context__idle_since__gt=now - _BELIEVED_RUNNING)
-    running = Task.objects.filter(Q(lease_until__isnull=False) | runs_elsewhere, context=OuterRef("pk"))
+    running = Task.objects.filter(Q(is_running=True) | runs_elsewhere, context=OuterRef("pk"))
     free = Context.objects.filter(~HAS_OPEN_FLAGS, ~Exists(running), is_held=False)
     if dry_run:
         deleted = free.filter(to_delete).count()

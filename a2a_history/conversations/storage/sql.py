@@ -131,10 +131,11 @@ class WriteBatch:
         self._connection = connections[alias()]
         self._waiting: list[tuple[str, list[Any]]] = []
 
-    def update(self, row: models.Model, names: Sequence[str]) -> None:
-        changes = ", ".join([f"{_columns(self._connection.alias, type(row), (name,))} = %s" for name in names])
-        statement = f"UPDATE {row._meta.db_table} SET {changes} WHERE id = %s"
-        self._add(statement, [*parameters_of(self._connection.alias, [row], tuple(names))[0], row.pk])
+    def update(self, row: models.Model, names: Sequence[str], *, by: Names = ("id",)) -> None:
+        using = self._connection.alias
+        changes, tests = ([f"{_columns(using, type(row), (name,))} = %s" for name in some] for some in (names, by))
+        statement = f"UPDATE {row._meta.db_table} SET {', '.join(changes)} WHERE {' AND '.join(tests)}"
+        self._add(statement, parameters_of(using, [row], (*names, *by))[0])
 
     def insert(self, rows: Sequence[models.Model], *, needs_keys: bool = True) -> None:
         """Rows of one model. Those that need their keys are sent at once, with whatever is waiting."""

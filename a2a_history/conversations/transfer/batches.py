@@ -12,7 +12,7 @@ from a2a_history.conversations.storage.rows import new_row
 from a2a_history.conversations.storage.transactions import write
 from a2a_history.conversations.transfer.reports import ImportReport
 from a2a_history.conversations.writing import branches
-from a2a_history.conversations.writing.changes import Changes
+from a2a_history.conversations.writing.changes import Changes, turn_book
 from a2a_history.conversations.writing.writer import Writer
 from a2a_history.errors import HistoryError, InvalidInput
 from a2a_history.models import Context, Message, Task
@@ -29,6 +29,7 @@ class ImportBatch:
         self.context, self.is_new, self._author_id = context, context.pk is None, author_id
         self.messages_added = 0
         self._writer: Writer | None = None
+        self._turns = turn_book(context)
         #: What earlier writers have left to be written, and the message ids that they dealt with.
         self._waiting: list[Changes] = []
         self._waiting_ids: set[str] = set()
@@ -66,7 +67,7 @@ class ImportBatch:
         if not (can_wait and self._waiting_ids.isdisjoint(message_ids or ())):
             self.flush()
         if self._writer is None:
-            self._writer = Writer(self.context, task, author_id=self._author_id)
+            self._writer = Writer(self.context, task, author_id=self._author_id, turns=self._turns)
         return self._writer
 
     def continue_after(self, row: Message | None) -> bool:

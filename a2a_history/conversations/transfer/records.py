@@ -134,7 +134,7 @@ def of_task(task: Task, metadata: Json) -> Json:
         statusAt=times.iso(task.status_at),
         isDated=task.is_dated,
         isBare=task.is_bare,
-        isRunning=task.lease_until is not None,
+        isRunning=task.is_running,
         metadata=metadata,
         inherited=task.inherited,
     )

@@ -1,7 +1,6 @@
 """Importing our own export. It is a finished transcript, so its order, times and marks are taken as they stand."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
 from itertools import groupby
 from typing import Any
 
@@ -162,9 +161,11 @@ class Restore:
         context, task, last_seq = changes.context, changes.task, changes.context.last_seq
         is_artifact = record.kind == Message.Kind.ARTIFACT
         is_question = content.get("role") == "ROLE_USER"
-        changes.now = record.created_at
+        keeps_seq = self._is_same(context) and (record.seq > last_seq or _is_gap(context, record.seq))
+        changes.now, context.last_seq = record.created_at, max(last_seq, record.seq * keeps_seq)
         row = changes.add(
             content,
+            seq=record.seq if keeps_seq else None,
             kind=record.kind,
             role=Message.Role.USER if is_question else Message.Role.AGENT,
             author_id=self.caller.user_id if is_question and not record.is_by_another else None,
@@ -174,8 +175,6 @@ class Restore:
             is_progress=record.is_progress,
             is_partial=is_artifact and record.is_partial,
         )
-        if self._is_same(context) and (record.seq > last_seq or _is_gap(context, record.seq)):
-            row.seq, context.last_seq = record.seq, max(last_seq, record.seq)
         if task:
             task.partial_count += row.is_partial
             task.status_seq = row.seq if record.is_status and not is_artifact else task.status_seq
@@ -190,9 +189,8 @@ def _restore_task(batch: ImportBatch, record: TaskRecord) -> None:
     task = batch.tasks.get(record.task_id)
     if task is None:
         names = ("state", "created_at", "status_at", "is_dated", "is_bare", "metadata")
-        # No worker here runs it, so it gets a lease that has run out, and is failed like any abandoned turn.
-        lease: datetime | None = times.now() if record.is_running and not batch.context.is_hidden else None
-        batch.add_task(record.task_id, lease_until=lease, **{name: getattr(record, name) for name in names})
+        is_running = record.is_running and not batch.context.is_hidden
+        batch.add_task(record.task_id, is_running=is_running, **{name: getattr(record, name) for name in names})
     elif record.status_at > task.status_at:
         status = {"state": states.spell(record.state), "timestamp": times.iso(record.status_at)}
         batch.writer(record.task_id).apply({"statusUpdate": {"status": status, "metadata": record.metadata}})

@@ -76,7 +76,7 @@ def remove_empty(context: Context) -> None:
     """Take out the branches that have lost all their entries. The caller saves the conversation."""
     if context.branch == ROOT:
         return
-    busy = context.tasks.exclude(lease_until=None).values_list("branch", flat=True)
+    busy = context.tasks.filter(is_running=True).values_list("branch", flat=True)
     empty = context.branches.exclude(number__in=context.messages.values("branch")).exclude(number__in=busy)
     numbers = list(empty.values_list("number", flat=True))
     for number in numbers:
@@ -90,8 +90,8 @@ def _begun_before(context: Context, seq: int, later: Sequence[tuple[int, int | N
     asking = {task for _, task, role in later if role == Message.Role.USER}
     answering = {task for _, task, _ in later if task is not None} - asking
     begun = context.messages.filter(task__in=answering, seq__lt=seq).values_list("task", flat=True)
-    regenerating = context.tasks.filter(pk__in=answering, inherited__isnull=False).values_list("pk", flat=True)
-    return {*begun, *regenerating}
+    asked = context.turns.filter(task__in=answering, question_seq__lt=seq).values_list("task", flat=True)
+    return {*begun, *asked}
 
 
 def _split_off(context: Context, parent: int, number: int, fork_seq: int, start: int, tasks: set[int | None]) -> None:

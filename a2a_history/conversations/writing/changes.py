@@ -3,23 +3,24 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from functools import partial
 from itertools import groupby
 from typing import Any, TypeVar
 
 from django.db import models, transaction
 from django.db.models import Subquery
-from django.db.models.functions import Coalesce
 
 from a2a_history import signals
-from a2a_history.conversations.push import due
+from a2a_history.conversations.push import due as push_due
 from a2a_history.conversations.queries import reading
 from a2a_history.conversations.queries.search import search_text_of
-from a2a_history.conversations.storage import files, sql, wakeups
+from a2a_history.conversations.storage import due, files, sql, wakeups
 from a2a_history.conversations.storage.rows import link, new_row
 from a2a_history.conversations.storage.transactions import alias
 from a2a_history.conversations.writing import labels, summary
-from a2a_history.models import Context, Event, Message, Task
-from a2a_history.wire import json_pieces, times
+from a2a_history.models import Context, Event, Message, Task, Turn
+from a2a_history.models.turn_book import TurnBook
+from a2a_history.wire import json_pieces, states, times
 from a2a_history.wire.parts import redaction_of
 from a2a_history.wire.values import Json
 
@@ -29,15 +30,23 @@ OF_THE_TURN = object()
 _LOOKUP_SIZE = 500
 _LONGEST_STATUS = 1_000_000
 _REWRITTEN = ("seq", "payload", "search_text", "version", "is_partial", "is_echo", "is_progress", "is_redacted")
-_PLACE = ("branch", "is_selected")
+_PLACE = ("turn", "branch", "is_selected")
 _Row = TypeVar("_Row", Context, Task)
+
+
+class NewId(str):
+    """An id that we have just made up for one message, and that therefore need not be looked up."""
 
 
 class Changes:
     """Collects changes to a locked or unsaved conversation and one of its tasks, and keeps its summary true."""
 
-    def __init__(self, context: Context, task: Task | None, author_id: Any = OF_THE_TURN) -> None:
+    def __init__(
+        self, context: Context, task: Task | None, author_id: Any = OF_THE_TURN, turns: TurnBook | None = None
+    ) -> None:
         self.context, self.task = context, task
+        #: Changes that are written together share one.
+        self.turns = turns or turn_book(context)
         self._author_id = author_id
         #: The time that new rows get. An import moves it.
         self.now: datetime = times.now()
@@ -46,6 +55,8 @@ class Changes:
         self.events: list[Event] = []
         #: Each state that the task took, with the one before.
         self.transitions: list[tuple[str, str | None]] = []
+        #: The kinds of work to be done for the conversation, in the background.
+        self.jobs: list[str] = []
         #: If an import sets this, `save` only joins the list, and leaves the writing to `write_together`.
         self.group: list[Changes] | None = None
         self._before = {id(row): _values(row) for row in (context, task) if row and row.pk}
@@ -61,14 +72,15 @@ class Changes:
 
     def load(self, message_ids: Iterable[str]) -> None:
         """Fetch the rows with these ids in few queries, ahead of `rows`."""
-        wanted = list({item for item in message_ids if item not in self._known})
+        unknown = {item for item in message_ids if item not in self._known}
+        wanted = [item for item in unknown if not isinstance(item, NewId)]
         found = defaultdict(list)
         for start in range(0, len(wanted) if self.context.pk else 0, _LOOKUP_SIZE):
             where = {"context": self.context.pk, "message_id__in": wanted[start : start + _LOOKUP_SIZE]}
             for row in sql.select(Message, where, defer=("payload", "search_text")):
                 row.context = self.context
                 found[row.message_id].append(row)
-        self._known.update((item, found[item]) for item in wanted)
+        self._known.update((item, found[item]) for item in unknown)
 
     def note_unused(self, message_id: str) -> None:
         """Spare `load` an id that the caller, holding the lock, has already failed to find."""
@@ -100,16 +112,15 @@ class Changes:
         return sorted(rows, key=lambda row: row.seq)
 
     def turn_rows(self) -> list[Message]:
-        """What the agent has said in the task since the user last spoke, oldest first."""
+        """What the agent has said in the task's last turn, oldest first."""
         assert self.task
         rows = list(filter(self.is_in_task, self._written.values()))
         if self.task.pk:
-            stored = self.task.messages.defer("search_text")
-            asked = stored.filter(role=Message.Role.USER).order_by("-seq").values("seq")[:1]
             written = {row.pk for row in rows}
-            rows += (row for row in stored.filter(seq__gt=Coalesce(Subquery(asked), 0)) if row.pk not in written)
-        since = max((row.seq for row in rows if row.role == Message.Role.USER), default=0)
-        return sorted((self._marked.get(row.pk, row) for row in rows if row.seq > since), key=lambda row: row.seq)
+            stored = self.task.messages.filter(turn=self.task.last_turn).defer("search_text")
+            rows += (self._marked.get(row.pk, row) for row in stored if row.pk not in written)
+        said = (row for row in rows if row.turn == self.task.last_turn and row.role == Message.Role.AGENT)
+        return sorted(said, key=lambda row: row.seq)
 
     def mark(self, row: Message, *, is_progress: bool, is_echo: bool) -> None:
         """Change what one of `turn_rows` counts as, and nothing of what it holds."""
@@ -148,6 +159,8 @@ class Changes:
     def adopt(self, row: Message) -> None:
         """Give the task a message that was recorded before its task was known."""
         self._adopted.append(row.pk)
+        if row.turn:
+            self.turns.adopt(row.turn, self.task)
 
     def keep_files(self, row: Message, content: Json) -> None:
         hashes = (part["blob"]["sha256"] for part in content["parts"] if "blob" in part)
@@ -157,6 +170,8 @@ class Changes:
         context = self.context
         if row.pk or row.seq is None:  # An unsaved row keeps its number, which no poller has seen.
             row.seq = context.last_seq = context.last_seq + 1
+        if row.pk or row.turn is None:
+            row.turn = self.turns.turn_of(row, self.task)
         self._place(row)
         if labels.can_label(row):
             context.title = context.title or ("" if row.is_partial else labels.title_of(row.payload))
@@ -183,6 +198,7 @@ class Changes:
         if self._written or self._adopted or self.events or self.transitions:
             context.revision += 1
         context.timeline_revision += self._has_changed_the_past()
+        self._update_turn()
         for name, value in self._kept.items():
             setattr(context, name, value)
         if self.group is None:
@@ -202,6 +218,9 @@ class Changes:
                 link(changes.task, context=changes.context)
                 tasks += changes._update_or_keep(changes.task, batch)
         batch.insert(tasks)
+        for changes in firsts:
+            changes._update_stored_turns(batch)
+        batch.insert([turn for changes in firsts for turn in changes._take_new_turns()], needs_keys=False)
         batch.insert([_as_stored(event) for changes in group for event in changes.events], needs_keys=False)
         batch.insert([row for changes in group for row in changes._update_messages(batch)])
         batch.send()
@@ -212,7 +231,9 @@ class Changes:
                 files.save(row, sha256, changes.files[sha256])
             transaction.on_commit(changes._announce, using=alias(), robust=True)
             if changes.task and changes.events:
-                due.mark(changes.task)
+                push_due.mark(changes.task)
+            for kind in changes.jobs:
+                due.add(kind, changes.context.pk, changes.context.agent)
 
     def _place(self, row: Message) -> None:
         """A user's message goes to the end of the selected path, and a reply to the branch of its question."""
@@ -233,8 +254,33 @@ class Changes:
             return self._author_id
         if not (self.task and self.task.pk):
             return None
-        questions = self.task.messages.filter(role=Message.Role.USER).order_by("seq")
-        return questions.values_list("author", flat=True).last()
+        question = self.task.turns.filter(number=self.task.last_turn).values("question_seq")
+        return self.context.messages.filter(seq=Subquery(question)).values_list("author", flat=True).first()
+
+    def _update_turn(self) -> None:
+        """A task's last turn ends when the task stops, and goes on if it does."""
+        task, before = self.task, self._before.get(id(self.task))
+        if task is None:
+            return
+        if task.is_running and not task.last_turn:
+            self.turns.open(task, self.now)
+        if before and task.is_running and not before["is_running"] and task.last_turn not in self.turns.new:
+            self.turns.set(task.last_turn, due_at=Turn.lease_end())
+        was = before and _stop_of(before["state"], before["is_running"])
+        if task.last_turn in self.turns.new or was != _stop_of(task.state, task.is_running):
+            self.turns.mirror(task)
+
+    def _update_stored_turns(self, batch: sql.WriteBatch) -> None:
+        changed, self.turns.changed = self.turns.changed, {}
+        for number, values in changed.items():
+            row = new_row(Turn, context=self.context, number=number, **values)
+            batch.update(row, list(values), by=("context_id", "number"))
+
+    def _take_new_turns(self) -> list[Turn]:
+        new, self.turns.new = list(self.turns.new.values()), {}
+        for turn in new:
+            link(turn, context=self.context, task=turn.task)
+        return new
 
     def _update_or_keep(self, row: _Row, batch: sql.WriteBatch) -> list[_Row]:
         """Returns the row if it is new, for the caller to insert."""
@@ -269,6 +315,14 @@ class Changes:
                 signals.message_recorded.send_robust(Message, message=row, context=self.context)
         for state, previous in self.transitions:
             signals.task_state_changed.send_robust(Task, task=self.task, state=state, previous=previous)
+
+
+def turn_book(context: Context) -> TurnBook:
+    return TurnBook(context, partial(new_row, Turn))
+
+
+def _stop_of(state: str, is_running: bool) -> tuple[str | None, bool]:
+    return state if state in states.STOPPED else None, is_running
 
 
 def _as_stored(event: Event) -> Event:

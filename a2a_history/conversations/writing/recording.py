@@ -44,8 +44,7 @@ def record(payload: Any, *, agent: str, user: Any, scope: str | None = None) -> 
             return None
         writer = Writer(context, task, author_id=caller.user_id)
         writer.apply(event)
-        if task:
-            titles.ask_if_due(context, task)
+        titles.ask_if_due(writer.changes)
         writer.save()
         return context
 
@@ -64,7 +63,7 @@ def record_if(caller: Caller, events: list[Json], is_expected: Callable[[Task], 
         writer = Writer(context, task, live=True, author_id=caller.user_id)
         for event in events:
             writer.apply(event)
-        titles.ask_if_due(context, task)
+        titles.ask_if_due(writer.changes)
         writer.save()
         return task
 

@@ -2,27 +2,29 @@
 
 import uuid
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
 from typing import Any
 
 from django.db import transaction
 
-from a2a_history import conf
 from a2a_history.conversations.access import consent
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.conversations.queries import documents
-from a2a_history.conversations.storage import files, sql, wakeups
+from a2a_history.conversations.storage import due, files, sql, wakeups
 from a2a_history.conversations.storage.transactions import alias, lock, lock_task, write
 from a2a_history.conversations.usage import limits
 from a2a_history.conversations.writing import titles, tombstones, versions
+from a2a_history.conversations.writing.changes import NewId
 from a2a_history.conversations.writing.recording import context_id_of, open_task
 from a2a_history.conversations.writing.writer import Writer
-from a2a_history.errors import InvalidInput, NotFound, TaskFinished, TooManyTurns
-from a2a_history.models import Event, Message, Task
-from a2a_history.wire import approvals, identity, states, times
-from a2a_history.wire.parts import NOTICE, REDACTED, REGENERATES, redaction_of
+from a2a_history.errors import InvalidInput, NotFound, TaskFinished
+from a2a_history.models import Event, Message, Task, Turn
+from a2a_history.wire import approvals, identity, states
+from a2a_history.wire.parts import NOTICE, REGENERATES
 from a2a_history.wire.states import State
 from a2a_history.wire.values import Json, clean_text, digest
+
+#: The kind of work that a queued turn is.
+KIND = "run"
 
 
 class TaskBusy(Exception):
@@ -48,6 +50,8 @@ class Admission:
     message: Json = field(default_factory=dict)
     #: The task's, before its turn has written anything.
     version: int = 0
+    #: The token of its turn's lease, unless that waits for a worker.
+    holder: str = ""
 
     def shown(self, history_length: int | None) -> Json:
         if history_length is None:
@@ -74,9 +78,6 @@ def admit(
     With `has_waited`, it was sent while the task ran, and so before any request for approval that ended that turn.
     An edit or a regeneration starts a new task in a new version, whatever task it names.
     """
-    if redaction_of(message) is not None:
-        # It would pass for a copy of any marked message of its id, and so reach the agent without being stored.
-        raise InvalidInput(f"The metadata key {REDACTED!r} is reserved for what staff have redacted.")
     message, seen = approvals.take_seen(message)
     seen = (seen or "") if has_waited else seen
     task_id, context_id = message.get("taskId"), message.get("contextId")
@@ -130,21 +131,20 @@ def append(task: Task, batch: int, events: list[Json]) -> list[Event]:
                 event = status_event(row, State.COMPLETED, event["message"])
             writer.apply(event)
             if states.goes_on(event):
-                writer.keep_open(lease_end())
+                writer.keep_open()
         if not writer.changes.events:
             writer.changes.log("task", {})  # Even an agent that said nothing new has now shown its task.
         if row.is_bare:
             [answer] = writer.changes.events
             answer.payload = taskless_event(answer.payload["statusUpdate"]["status"]["message"])
         row.batches = batch
-        if row.state not in states.STOPPED and row.lease_until is None:
-            row.lease_until = lease_end()
-        titles.ask_if_due(row.context, row)
+        row.is_running |= row.state not in states.STOPPED
+        titles.ask_if_due(writer.changes)
         writer.save()
         return row, writer.changes.events
 
     row, logged = write(work)
-    task.version, task.batches, task.lease_until = row.version, row.batches, row.lease_until
+    task.version, task.batches, task.is_running = row.version, row.batches, row.is_running
     return logged
 
 
@@ -175,17 +175,13 @@ def locked(task: Task) -> Task | None:
     return None
 
 
-def lease_end() -> datetime:
-    return times.now() + timedelta(seconds=conf.get().lease_seconds)
-
-
 def status_event(task: Task, state: str, message: Json | None = None) -> Json:
     status = {"state": states.spell(state)} | ({"message": message} if message else {})
     return {"statusUpdate": {"taskId": task.task_id, "status": status}}
 
 
 def agent_message(parts: list[Json]) -> Json:
-    return {"messageId": str(uuid.uuid4()), "role": "ROLE_AGENT", "parts": parts}
+    return {"messageId": NewId(uuid.uuid4()), "role": "ROLE_AGENT", "parts": parts}
 
 
 def notice(text: str) -> Json:
@@ -218,7 +214,7 @@ def _first_attempt(caller: Caller, message: Json | None, key: str | None, namesa
 def _require_free(task: Task, *, takes_over: bool) -> None:
     if task.state in states.TERMINAL:
         raise TaskFinished(f"The task is {task.state}. Leave out taskId to start another in this conversation.")
-    if task.lease_until and not (takes_over and task.state == State.AUTH_REQUIRED):
+    if task.is_running and not (takes_over and task.state == State.AUTH_REQUIRED):
         raise TaskBusy(task)
 
 
@@ -232,13 +228,15 @@ def _begin(
     *,
     is_id_new: bool,
 ) -> Admission:
-    limit = conf.get().limits.running_turns
-    if len(sql.values(Task, ("pk",), {"scope": task.scope, "lease_until__gt": times.now()})) >= limit:
-        raise TooManyTurns(f"You have {limit} turns running, which is the limit. Wait for one, or cancel it.")
+    limits.refuse_if_busy(task.scope)
     limits.refuse_if_spent(task.scope)
     versions.resume(task)
     row, before = versions.begin(task, redo) if redo else (None, document(task) if task.pk else None)
     writer = Writer(task.context, task, live=True, author_id=caller.user_id)
+    lease = Turn.held() if handover is None else Turn.waiting()
+    task.turn, task.batches = task.turn + 1, 0
+    turn = writer.changes.turns.open(task, writer.changes.now, asker=caller.key)
+    task.is_running = True
     if is_id_new:
         writer.changes.note_unused(message["messageId"])
     if row:
@@ -246,26 +244,25 @@ def _begin(
     else:
         writer.merge_messages([message])
     writer.apply(status_event(task, State.WORKING if task.pk and handover is None else State.SUBMITTED))
-    task.turn, task.batches, task.lease_until = task.turn + 1, 0, lease_end()
     task.idempotency_key = task.idempotency_key or key
     row = row or writer.find(message)
     assert row
     earlier = before or {}
     opening = documents.assemble(task, [*earlier.get("history", []), message], None, earlier.get("artifacts", []))
-    admission = Admission(task, row.seq, before, opening, message, task.version)
-    if handover is not None:
-        _enqueue(admission, handover)
+    admission = Admission(task, row.seq, before, opening, message, task.version, lease["holder"])
+    writer.changes.turns.set(turn.number, question_seq=row.seq, handover=_for_worker(admission, handover), **lease)
     writer.save()
+    if handover is not None:
+        due.announce(KIND, (task.pk, turn.number), task.agent)
     return admission
 
 
-def _enqueue(admission: Admission, handover: Json) -> None:
-    """Leave the turn for a worker, with what it cannot tell from the rows. Its lease is the time in which to start."""
-    task, status = admission.task, (admission.before or {}).get("status", {})
-    task.queued_at = times.now()
-    task.lease_until = task.queued_at + timedelta(seconds=conf.get().queue_seconds)
-    task.handover = handover | {
-        "seq": admission.seq,
+def _for_worker(admission: Admission, handover: Json | None) -> Json | None:
+    """What the request hands over, and what else a worker cannot tell from the rows."""
+    if handover is None:
+        return None
+    status = (admission.before or {}).get("status", {})
+    return handover | {
         "ids": {key: admission.message[key] for key in ("contextId", "taskId") if key in admission.message},
         "status_before": {key: value for key, value in status.items() if key != "message"},
         "status_message_id": status.get("message", {}).get("messageId"),

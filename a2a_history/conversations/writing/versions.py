@@ -107,12 +107,12 @@ def _question_of(target: Message) -> Message:
     path = _path_of(target)
     question: Message | None = target
     if target.role == Message.Role.USER:
-        following = path.filter(seq__gt=target.seq, **({"task": target.task_id} if target.task_id else {})).first()
+        following = path.filter(seq__gt=target.seq, turn=target.turn or 0).first()
         if following and following.role == Message.Role.AGENT:
             raise InvalidInput(f"{REGENERATES} must name a reply. That to message {target.seq} is {following.seq}.")
     else:
-        asked = path.filter(role=Message.Role.USER, seq__lt=target.seq)
-        question = (target.task and asked.filter(reading.in_task(target.task)).last()) or asked.last()
+        asked = target.context.turns.filter(number=target.turn or 0).values_list("question_seq", flat=True).first()
+        question = path.filter(seq=asked or 0).first()
     if question is None:
         raise InvalidInput(f"Message {target.seq} answers no question, so it cannot be regenerated.")
     if redaction_of(question.payload) == "whole":

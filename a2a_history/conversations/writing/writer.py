@@ -10,6 +10,7 @@ from a2a_history.conversations.writing import progress, rules, tombstones
 from a2a_history.conversations.writing.artifacts import ArtifactWriter
 from a2a_history.conversations.writing.changes import OF_THE_TURN, Changes
 from a2a_history.models import Context, Message, Task
+from a2a_history.models.turn_book import TurnBook
 from a2a_history.wire import identity, kinds, parts, states, structure, times
 from a2a_history.wire.values import Json, digest
 
@@ -24,9 +25,15 @@ class Writer:
     """
 
     def __init__(
-        self, context: Context, task: Task | None = None, *, live: bool = False, author_id: Any = OF_THE_TURN
+        self,
+        context: Context,
+        task: Task | None = None,
+        *,
+        live: bool = False,
+        author_id: Any = OF_THE_TURN,
+        turns: TurnBook | None = None,
     ) -> None:
-        self.changes = Changes(context, task, author_id)
+        self.changes = Changes(context, task, author_id, turns)
         self.context, self.live = context, live
         self._task = task
         self._artifacts = ArtifactWriter(self.changes, live=live)
@@ -63,17 +70,17 @@ class Writer:
         for message in messages:
             self._log_message(*self._merge_message(message))
 
-    def keep_open(self, lease_until: datetime) -> None:
+    def keep_open(self) -> None:
         """The request for authorization that was just applied ends no turn: its agent is waiting for the grant."""
         if self.task.state != states.State.AUTH_REQUIRED:
             return
-        self.task.lease_until = lease_until
+        self.task.is_running = True
         if self.changes.events and (update := self.changes.events[-1].payload.get("statusUpdate")):
             update |= states.GOES_ON
 
     def repeat_status(self) -> None:
         """End a turn that was kept open, with an event at which its streams can end."""
-        self._release()
+        self.task.is_running = False
         self._log_status(self.context.messages.filter(seq=self.task.status_seq or 0).first(), {})
 
     def save(self) -> None:
@@ -126,7 +133,7 @@ class Writer:
         task.status_seq, task.metadata = seq, merged
         task.status_at, task.is_dated = at or self.changes.now, at is not None
         if state in states.STOPPED:
-            self._release()
+            self.task.is_running = False
         self._log_status(row, metadata)
         if state in states.TERMINAL:
             task.redactions = []
@@ -197,9 +204,6 @@ class Writer:
             if not is_elsewhere and (row.digest == wanted or (is_redacted and row.is_redacted)):
                 return row
         return None
-
-    def _release(self) -> None:
-        self.task.lease_until = self.task.queued_at = self.task.handover = None
 
     def _make_last_task(self) -> None:
         self.context.last_task_id = self.task.task_id

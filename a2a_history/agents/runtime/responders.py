@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Job:
+class Assignment:
     """A request to answer a message, or to cancel a task."""
 
     call: Call
@@ -29,8 +29,8 @@ class Job:
 class Responder(Protocol):
     """A function, an executor or the gateway, as the engine sees it."""
 
-    async def respond(self, job: Job, outbox: Outbox) -> None:
+    async def respond(self, assignment: Assignment, outbox: Outbox) -> None:
         """Put the turn's events in `outbox`. The turn ends when this returns."""
 
-    async def cancel(self, job: Job, outbox: Outbox) -> None:
+    async def cancel(self, assignment: Assignment, outbox: Outbox) -> None:
         """Hear of a cancel, before `respond` is interrupted. The task is canceled whatever this does."""
