@@ -1,6 +1,7 @@
 """Actions on conversations. A conversation's own page posts to the same ones, with a selection of one."""
 
-from collections.abc import Callable, Iterable
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from typing import Any
 
@@ -21,7 +22,7 @@ from a2a_history.conversations.moderation import audit, staff_actions
 from a2a_history.conversations.moderation.audit import Action
 from a2a_history.conversations.queries import authorship
 from a2a_history.conversations.storage.paging import batches
-from a2a_history.errors import InvalidInput
+from a2a_history.errors import InvalidInput, NotFound
 from a2a_history.models import Context
 
 Contexts = QuerySet[Context]
@@ -52,7 +53,10 @@ release = _toggle_action("release", _("Release the legal hold"), staff_actions.s
 @admin.action(description=_("Export as JSON"), permissions=["read"])
 def export_json(model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: Contexts) -> ActionResponse:
     if len(first := list(contexts[:2])) == 1:
-        chunks = transfer.export_context(first[0], "json", for_staff=True)
+        try:
+            chunks = transfer.begin_export(first[0], "json", for_staff=True)
+        except NotFound as error:
+            return _refuse(model_admin, request, str(error))
         return _export(model_admin, request, first, chunks, f"conversation-{first[0].pk}", "json")
     return _export(
         model_admin, request, iterate(contexts), transfer.export_contexts(contexts), "conversations", "jsonl"
@@ -61,11 +65,13 @@ def export_json(model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: Cont
 
 @admin.action(description=_("Export as Markdown"), permissions=["read"])
 def export_markdown(model_admin: ReadOnlyAdmin, request: HttpRequest, contexts: Contexts) -> ActionResponse:
-    documents = (
-        chain(transfer.export_context(context, "markdown", for_staff=True), "\n") for context in iterate(contexts)
-    )
+    def documents() -> Iterator[str]:
+        for context in iterate(contexts):
+            with contextlib.suppress(NotFound):  # It was deleted while the earlier ones were being sent.
+                yield from chain(transfer.export_context(context, "markdown", for_staff=True), "\n")
+
     name = f"conversation-{first[0].pk}" if len(first := list(contexts[:2])) == 1 else "conversations"
-    return _export(model_admin, request, iterate(contexts), chain.from_iterable(documents), name, "markdown")
+    return _export(model_admin, request, iterate(contexts), documents(), name, "markdown")
 
 
 @admin.action(description=_("Export everything of the owner"), permissions=["read"])

@@ -53,7 +53,7 @@ class ConversationExportView(ConversationView):
         row, kind = self.conversation, transfer.FORMATS[query["format"]]
         audit.log(audit.Action.EXPORT, row, by=request.user, format=query["format"])
         name = f"{slugify(row.agent)}-{row.created_at.date()}.{kind.extension}"  # Proxies log names, so no title.
-        return _attachment(request, transfer.export_context(row, query["format"]), kind.content_type, name)
+        return _attachment(request, transfer.begin_export(row, query["format"]), kind.content_type, name)
 
 
 class ExportView(RestView):

@@ -7,13 +7,14 @@ from a2a_history import lazy
 if TYPE_CHECKING:
     from a2a_history.conversations.transfer.exporting import (
         FORMATS,
+        begin_export,
         export_context,
         export_contexts,
         export_scope,
         export_user,
     )
 
-__all__ = ["FORMATS", "export_context", "export_contexts", "export_scope", "export_user"]
+__all__ = ["FORMATS", "begin_export", "export_context", "export_contexts", "export_scope", "export_user"]
 
 _MODULES = dict.fromkeys(__all__, ".exporting")
 

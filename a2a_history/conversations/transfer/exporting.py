@@ -54,6 +54,12 @@ def export_context(context: Context, format: str = "json", *, for_staff: bool = 
     return _export_one(context, RowPages, format, None, for_staff)
 
 
+def begin_export(context: Context, format: str, *, for_staff: bool = False) -> Iterator[str]:
+    """Like `export_context`, but raises `NotFound` now, while a response can still say so, and never later."""
+    chunks = export_context(context, format, for_staff=for_staff)
+    return chain([next(chunks)], chunks)
+
+
 def export_user(user: Any, *, for_staff: bool = False, scope: str | None = None) -> Iterator[str]:
     """Export a person's history, as the GDPR's right of access asks: every conversation they own or have written in.
 
@@ -149,10 +155,13 @@ def _lines(conversations: Iterable[RowPages], header: Json, user: Any, for_staff
     for rows in conversations:
         ids = {"contextId": rows.context.context_id, "agent": rows.context.agent}
         yield _line({"type": "context"} | _context(rows, header, user, for_staff))
+        written: set[int | None] = {None}
         for row in rows.for_reader(is_staff=for_staff):
             if isinstance(row, Task):
+                written.add(row.pk)
                 yield _line({"type": "task"} | ids | _task(rows, for_staff, row))
-            else:
+            # A message that was read just before its task was deleted could not be imported without that.
+            elif row.task_id in written or Task.objects.filter(pk=row.task_id or 0).exists():
                 yield _line({"type": "message"} | ids | _message(rows, user, row))
     yield _line({"type": "end"})
 
