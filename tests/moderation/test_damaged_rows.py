@@ -62,6 +62,11 @@ def test_what_was_hidden_stays_out_of_a_task(rpc, alice, configure, phrase):
     assert set(TRACER.findall(str(rpc.to("echo").task("t1")))) == before
 
 
+def test_a_task_has_its_calls_with_their_keys(rpc, alice):
+    damage(record(every_kind(), agent="echo", user=alice), "args")
+    assert list(rpc.to("echo").task("t1")["history"][2]["parts"][0]["data"]) == ["id", "name", "args"]
+
+
 @pytest.mark.parametrize("phrases", ["Nam", "ID", "args", "sponse", "sult", "prove"])
 def test_calls_results_and_approvals_are_read_as_what_they_were(alice, phrases):
     def read():

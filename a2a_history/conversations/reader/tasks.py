@@ -11,7 +11,8 @@ from a2a_history.conversations.queries.listing import MAX_PAGE_SIZE
 from a2a_history.conversations.reader.audiences import Audience, Reader
 from a2a_history.conversations.storage import files
 from a2a_history.models import Task
-from a2a_history.wire import parse
+from a2a_history.wire import parse, structure
+from a2a_history.wire.damage import MASK
 from a2a_history.wire.json_pieces import Encoded
 from a2a_history.wire.values import Json, dumps
 
@@ -33,9 +34,9 @@ def as_text(task: Task) -> Json:
     hiding = reader_of(task).hiding
 
     def shown(text: str) -> str | None:
-        if '"blob":' not in text and not hiding.may_change(text):
+        if '"blob":' not in text and MASK not in text and not hiding.may_change(text):
             return text
-        message = hiding.content(json.loads(text))
+        message = hiding.content(structure.mended(json.loads(text)))
         return dumps(files.inline(message, task.context_id)) if message else None
 
     whole, said = documents.with_stored_history(task)
