@@ -105,6 +105,15 @@ def masked(value: Any, shape: Shape, mask: Mask) -> Any:
     return result
 
 
+def skeleton(value: Any, shape: Shape) -> Any:
+    """Only the structure of a value, with the mask for the words under each of the shape's own keys."""
+    if not value or (callable(shape) and shape(value)):
+        return value
+    if callable(shape) or not (shape and isinstance(value, dict)):
+        return damage.MASK
+    return {key: skeleton(item, shape[key]) for key, item in value.items() if key in shape}
+
+
 def of_part(part: Json, holder: Json, calls: Calls) -> Shape:
     """The shape of a part of this message or artifact. It leaves text and bytes alone, which are searched whole."""
     data = _of_data(part, holder, calls) if isinstance(part.get("data"), dict) else WORDS

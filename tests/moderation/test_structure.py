@@ -120,6 +120,24 @@ def test_each_part_keeps_its_kind_its_pairing_and_its_audience(alice, configure,
             assert set(now) <= set(earlier), some
 
 
+def test_a_step_that_is_redacted_whole_keeps_its_kind_its_id_and_its_audience(alice, configure):
+    def steps():
+        rows = context.messages.order_by("seq")
+        found = [(kinds.kind_of(part, row.payload), part) for row in rows for part in row.parts]
+        return [(kind, part.get("data", {}).get("id")) for kind, part in found if kind not in kinds.ANSWER]
+
+    def shown():
+        return [item["seq"] for item in json.loads("".join(export_context(context)))["messages"]]
+
+    configure(AGENTS={"echo": {"HIDE": [name for [name] in HIDES]}})
+    context = record(every_kind() | {"metadata": {}}, agent="echo", user=alice)
+    before = steps(), shown()
+    for row in context.messages.all():
+        redact_message(row)
+    assert (steps(), shown()) == before
+    assert traces("□", "find_name", "signed", "order_id") == []
+
+
 @pytest.mark.parametrize("phrase", ["Nam", "ID", "args", "result", "response"])
 def test_the_model_still_gets_a_call_and_its_result(alice, phrase):
     steps = ToolCall("id1", "look_up", {"q": "x"}), ToolResult("id1", "look_up", "Found")

@@ -7,7 +7,7 @@ import hashlib
 import re
 from bisect import bisect_right
 from collections.abc import Iterable
-from itertools import accumulate
+from itertools import accumulate, groupby
 from typing import Any
 
 from a2a_history.conversations.censor import folding
@@ -46,6 +46,17 @@ def censor(content: Json, fingerprints: list[Json], files: dict[str, bytes], cal
     return without_opaque(censored) | {"metadata": censored.get("metadata", {}) | {REDACTED: "phrase"}}
 
 
+def emptied(content: Json, files: dict[str, bytes], calls: Calls) -> Json:
+    """A message or artifact that is redacted whole. Its steps stay steps, and their new files go in `files`."""
+    parts = (_emptied(part, structure.of_part(part, content, calls), files) for part in content["parts"])
+    ids = {key: content[key] for key in ("messageId", "artifactId", "role") if key in content}
+    metadata = structure.skeleton(content.get("metadata", {}), structure.METADATA)
+    marks = {key: True for key, value in metadata.items() if value is True} | {REDACTED: "whole"}
+    # Without an artifact's id, so that its masks are not joined into one text.
+    distinct = [part for part, _ in groupby(without_opaque({"parts": list(parts)})["parts"])]
+    return ids | {"parts": distinct or [{"text": MASK}], "metadata": marks}
+
+
 def censor_value(value: Any, fingerprints: list[Json], shape: Shape = structure.WORDS) -> Any:
     """Any JSON value without these phrases in the strings, keys and numbers that are words."""
 
@@ -80,7 +91,7 @@ def _emptied(part: Json, shape: Shape, files: dict[str, bytes]) -> Json:
     """What stands for a part that goes whole. A marked one keeps its structure, and so its kind and its audience."""
     if not structure.has_marks(part):
         return {"text": MASK}
-    empty: Json = structure.masked(part, shape, lambda item: MASK)
+    empty: Json = structure.skeleton(part, shape)
     if "blob" in part:
         return empty | _blob(MASK.encode(), files) | {"mediaType": "text/plain"}
     return empty | {"text": MASK} if "text" in part else empty

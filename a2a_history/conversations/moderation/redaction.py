@@ -8,6 +8,7 @@ from django.db.models import Q
 from django.views.decorators.debug import sensitive_variables
 
 from a2a_history.conversations.censor import fingerprints, folding, phrases
+from a2a_history.conversations.censor.call_names import CallNames
 from a2a_history.conversations.moderation import audit, staff_actions
 from a2a_history.conversations.moderation.audit import Action
 from a2a_history.conversations.moderation.phrase_search import PhraseSearch, Rewrite
@@ -19,7 +20,8 @@ from a2a_history.models import Context, FileBlock, Flag, Message
 from a2a_history.wire import graphemes, identity, states
 from a2a_history.wire.damage import MASK
 from a2a_history.wire.kinds import OPAQUE_KEYS
-from a2a_history.wire.parts import REDACTED, without_opaque
+from a2a_history.wire.parts import without_opaque
+from a2a_history.wire.structure import Calls
 from a2a_history.wire.values import Json, clean_text
 
 _EXAMPLES = 20
@@ -109,8 +111,9 @@ def redact_message(message: Message, *, by: Any = None, reason: str = "") -> Non
             if not (copy.is_redacted and copy.text == MASK):
                 texts = [copy.text, *(part["text"] for part in copy.parts if "text" in part)]
                 redaction.marks += [*fingerprints.of_quotations(texts), *map(fingerprints.of_part, copy.parts)]
-            ids = {key: copy.payload[key] for key in ("messageId", "artifactId", "role") if key in copy.payload}
-            redaction.rewrite(copy, Rewrite.of(ids | {"parts": [{"text": MASK}], "metadata": {REDACTED: "whole"}}))
+            new_files: dict[str, bytes] = {}
+            content = phrases.emptied(copy.payload, new_files, Calls(CallNames(locked)))
+            redaction.rewrite(copy, Rewrite.of(content, new_files))
         audit.log(Action.REDACT_MESSAGE, redaction.context, by=by, reason=reason, seq=row.seq)
         redaction.finish(by, is_whole=True)
 
