@@ -7,7 +7,7 @@ from asgiref.sync import sync_to_async
 
 from a2a_history.background import database
 from a2a_history.conversations.access.callers import Caller
-from a2a_history.conversations.queries import reading
+from a2a_history.conversations.reader import prompts
 from a2a_history.models import Context, Message, Task
 from a2a_history.window import Prompt, Strategy, prompt_for
 from a2a_history.wire.parts import text_of
@@ -104,10 +104,10 @@ class Turn:
             last: Read only this many of the newest messages. By default, read all.
 
         Returns:
-            `Message` rows, oldest first and ending with the user's message of this turn. Other versions of an edited
-            or regenerated message are left out.
+            `Message` rows, oldest first and ending with the user's message of this turn. Each reply follows its own
+            question. Other versions of an edited or regenerated message are left out.
         """
-        return database.call(reading.history, self.task, self._seq, last)
+        return database.call(prompts.history, self.task, self._seq, last)
 
     async def ahistory(self, *, last: int | None = None) -> list[Message]:
         """The asynchronous version of `history`.
@@ -116,10 +116,10 @@ class Turn:
             last: Read only this many of the newest messages. By default, read all.
 
         Returns:
-            `Message` rows, oldest first and ending with the user's message of this turn. Other versions of an edited
-            or regenerated message are left out.
+            `Message` rows, oldest first and ending with the user's message of this turn. Each reply follows its own
+            question. Other versions of an edited or regenerated message are left out.
         """
-        return await database.run(reading.history, self.task, self._seq, last)
+        return await database.run(prompts.history, self.task, self._seq, last)
 
     def prompt(self, model: str, **options: Unpack[_PromptOptions]) -> Prompt:
         """Build a prompt from the conversation so far, compacting it if it is too long for the model.
@@ -138,7 +138,7 @@ class Turn:
         """
         # Not on the database threads, which a slow summariser would take from every other turn.
         try:
-            asked = reading.question(self.task, self._seq)
+            asked = prompts.question(self.task, self._seq)
             return prompt_for(self.conversation, model=model, reply_to=asked, **options)
         finally:
             database.release(persistent_too=True)

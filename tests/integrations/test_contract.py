@@ -195,3 +195,16 @@ def test_another_memory_is_refused(model, kind, option):
     module, agent = frameworks.build(kind, model.url)
     with pytest.raises(TypeError, match=f"no '{option}'"):
         module.run(None, agent, **{option: object()})
+
+
+@each
+def test_a_reply_that_was_overtaken_follows_its_own_question(bot, model, alice, kind):
+    slow = message("slow one")
+    record(task(slow, id="slow", state="working"), agent="bot", user=alice)
+    record(task(message("two"), reply=message("re: two", "agent")), agent="bot", user=alice)
+    record(task(slow, id="slow", reply=message("re: slow one", "agent")), agent="bot", user=alice)
+
+    say(bot(kind), "three")
+
+    said = [line.partition(": ")[2] for line in model.requests[-1].outline]
+    assert said == ["slow one", "re: slow one", "two", "re: two", "three"]

@@ -26,6 +26,7 @@ class Entry(NamedTuple):
     task_id: int | None = None
     author_id: Any = None
     seq: int = 0
+    turn: int | None = None
     branch: int = 0
     digest: str = ""
     is_partial: bool = False
@@ -53,6 +54,7 @@ class Entry(NamedTuple):
             row.task_id,
             row.author_id,
             row.seq,
+            row.turn,
             row.branch,
             row.digest,
             row.is_partial,

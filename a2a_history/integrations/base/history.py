@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
+from django.db.models import Q
+
 from a2a_history.agents import Turn
-from a2a_history.conversations.queries import paths, reading
+from a2a_history.conversations.reader import Audience, Reader, prompts
+from a2a_history.conversations.reader import Entry as Row
 from a2a_history.conversations.writing.framework_state import Mark
 from a2a_history.errors import NotFound
 from a2a_history.integrations.base.messages import ChatMessage, from_chat, named
@@ -74,30 +77,31 @@ def load(turn: Turn) -> History:
     """Reads the database, and writes nothing."""
     # First, so that a redaction during any later read is noticed.
     redactions = Context.objects.filter(pk=turn.conversation.pk).values_list("redaction_count", flat=True).first()
-    asked = reading.question(turn.task, turn._seq)
+    asked = prompts.question(turn.task, turn._seq)
     if asked is None or redactions is None:
         raise NotFound("There is no such conversation.")
     # Only in the very task that asked: to edit or regenerate an answer must not run a tool on an old approval.
-    before = turn.conversation.messages.filter(task=turn.task, seq__lt=asked.seq).order_by("seq").last()
-    answers = approvals.answers_in(turn.message, approvals.requests_in(before.payload)) if before else {}
+    reader = Reader(turn.conversation, Audience.MODEL)
+    before = next(reader.walk(Q(task=turn.task.pk, seq__lt=asked.seq), key="-seq", size=1), None)
+    answers = approvals.answers_in(turn.message, approvals.requests_in(before.content)) if before else {}
     # A paused run goes on from where it was, whatever other tasks have said since.
-    end = before if before and answers else asked
+    end = (before and answers and prompts.question(turn.task, before.seq)) or asked
     loaded = snapshots.load(turn.conversation, end, _ANY_MODEL, None, with_own_steps=False)
     known = facts.block([facts.Fact(*fields) for fields in loaded.compaction.facts])
     entries = [Entry({"role": "user", "content": known})] * bool(known) + loaded.entries
     first = min((entry.origin[0] for entry in entries if entry.origin), default=end.seq)
-    return History(end, entries, _steps_between(turn, first, end.seq), answers, Mark(asked.seq, redactions), turn.text)
+    own_steps = _steps_between(reader, loaded.path, first, end.seq)
+    return History(end, entries, own_steps, answers, Mark(asked.seq, redactions), turn.text)
 
 
-def _steps_between(turn: Turn, first: int, last: int) -> dict[int, list[PartStep]]:
+def _steps_between(reader: Reader, path: Q, first: int, last: int) -> dict[int, list[PartStep]]:
     """A response is stored as a row for its reasoning, one for its text, and one for each call."""
-    path = reading.transcript(turn.conversation, paths.of_task(turn.task))
     # The reasoning of the first entry comes before it.
-    start = path.filter(role=Message.Role.USER, seq__lte=first).values_list("seq", flat=True).last() or 0
-    rows = (row for row in path.filter(seq__gt=start, seq__lt=last, is_partial=False) if not row.is_progress)
-    by_task = sorted(((row, _steps_of(row)) for row in rows), key=lambda item: item[0].task_id or 0)
+    asked = next(reader.walk(path & Q(role=Message.Role.USER, seq__lte=first), key="-seq", size=1), None)
+    rows = reader.transcript(path & Q(seq__gt=asked.seq if asked else 0, seq__lt=last, is_partial=False))
+    read = [(row, _steps_of(row)) for row in prompts.in_turns(rows) if not row.is_progress]
     found: dict[int, list[PartStep]] = {}
-    for _, group in groupby(by_task, lambda item: _response_key(*item)):
+    for _, group in groupby(read, lambda item: _response_key(*item)):
         together: list[PartStep] = []
         for row, own in group:
             together += own
@@ -105,15 +109,15 @@ def _steps_between(turn: Turn, first: int, last: int) -> dict[int, list[PartStep
     return found
 
 
-def _steps_of(row: Message) -> list[PartStep]:
-    if row.role == Message.Role.USER:
+def _steps_of(row: Row) -> list[PartStep]:
+    if row.is_from_user:
         return []
-    return steps.joined(step for part in row.parts if (step := steps.from_part(part, row.payload)))
+    return steps.joined(step for part in row.parts if (step := steps.from_part(part, row.content)))
 
 
-def _response_key(row: Message, own: Sequence[PartStep]) -> tuple[int | None, int]:
-    stands_alone = row.role == Message.Role.USER or row.is_notice or any(isinstance(s, ToolResult) for s in own)
-    return row.task_id, row.seq if stands_alone else 0
+def _response_key(row: Row, own: Sequence[PartStep]) -> tuple[int | None, int]:
+    stands_alone = row.is_from_user or row.is_notice or any(isinstance(step, ToolResult) for step in own)
+    return row.turn, row.seq if stands_alone or row.turn is None else 0
 
 
 def denial(answer: ApprovalAnswer) -> str:

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from datetime import datetime, timedelta
+from itertools import accumulate
+from operator import itemgetter
 
 from django.db.models import Q
 
 from a2a_history.conversations.queries import paths
-from a2a_history.conversations.reader import Audience, Reader
+from a2a_history.conversations.reader import Audience, Reader, prompts
 from a2a_history.conversations.storage import transactions
 from a2a_history.errors import NotFound
 from a2a_history.models import Compaction, Context, Message, WindowState
@@ -114,14 +116,25 @@ def _read(
     own = [row for row in rows if not reply_to or row.seq <= reply_to.seq or row.task_id == reply_to.task_id]
     # An artifact that is still streaming takes a new number when it is whole, and is read then.
     shown = [row for row in own if not row.is_partial and (with_own_steps or not reply_to or row.seq <= reply_to.seq)]
-    said = {entry.origin: entry for entry in transcript.entries_of(shown, Allowance(model, limit))}
+    said = {entry.origin: entry for entry in transcript.entries_of(prompts.in_turns(shown), Allowance(model, limit))}
     earlier = (_entry_of(item) if "message" in item else said.get(tuple(item["origin"])) for item in layout)
     later = (entry for origin, entry in said.items() if origin and origin[0] > compaction.through_seq)
-    entries = [*filter(None, earlier), *later]
+    entries = _merged(list(filter(None, earlier)), list(later), prompts.places(shown))
     is_whole = len(own) == len(rows) and not only_earlier
     return Snapshot(
         current, reply_to, path, state, compaction, entries, is_whole, limit, has_new_model=state.model != model
     )
+
+
+def _merged(earlier: list[Entry], later: list[Entry], turns: dict[int, int]) -> list[Entry]:
+    """A compaction cuts by `seq`, so a reply after its cut may answer a question that it has kept."""
+
+    def turn_of(entry: Entry) -> int:
+        return turns.get(entry.origin[0], 0) if entry.origin else 0
+
+    # A running maximum leaves the compaction's own order as its strategy made it.
+    places = [*accumulate(map(turn_of, earlier), max), *map(turn_of, later)]
+    return [entry for _, entry in sorted(zip(places, [*earlier, *later], strict=True), key=itemgetter(0))]
 
 
 def compaction_of(
