@@ -273,3 +273,33 @@ def test_a_spent_daily_limit_is_a_429_as_it_is_over_a2a(api, host, configure, ro
     response = post(api, route, body(route, "b", "m2"))
 
     assert (response.status_code, b"the daily limit is 10" in response.content) == (429, True)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("outcome", ["refused", "invalid", "retry"])
+def test_a_send_that_starts_no_turn_leaves_the_selected_version(host, api, route, outcome):
+    bot = host(agents.numbering())
+    said(post(api, route, body(route)))
+    first = body(route, "b", "m2")
+    first["messages"][:0] = history(api, route)
+    said(post(api, route, first))
+    bot.send(contextId="c1", metadata={"a2a_history/regenerates": Message.objects.order_by("seq")[1].seq})
+    selected, again = transcript(), first | {"messages": [*first["messages"][:-1], *body(route, "c", "m3")["messages"]]}
+    Context.objects.update(is_locked=outcome == "refused")
+    answered = first | {"messages": [*first["messages"], {"id": "x", "role": "assistant", "parts": []}]}
+
+    response = post(api, route, {"refused": again, "invalid": answered, "retry": first}[outcome])
+
+    assert said(response) == "2: a|1: a|b" if outcome == "retry" else response.status_code >= 400
+    assert transcript() == selected == ["a", "3: a"]
+
+
+def test_a_first_message_with_custom_metadata_from_a_page_without_history_is_added(host, api):
+    host(lambda turn: turn.text.upper())
+    said(post(api, "ai-sdk", body("ai-sdk")))
+    fresh = body("ai-sdk", "b", "m2")
+    fresh["messages"][0]["metadata"] = {"custom": {}}
+
+    said(post(api, "ai-sdk", fresh))
+
+    assert transcript() == ["a", "A", "b", "B"]

@@ -41,7 +41,7 @@ class Started(NamedTuple):
     is_queued: bool
 
 
-def start(call: Call, params: Json, *, continues_waiting: bool = False) -> Started:
+def start(call: Call, params: Json, *, continues_waiting: bool = False, selects: int | None = None) -> Started:
     """Admit the message of a `SendMessageRequest`, on this thread's connection, and set its turn going."""
     database.require_shared()
     call.agent.require_answers()
@@ -55,6 +55,7 @@ def start(call: Call, params: Json, *, continues_waiting: bool = False) -> Start
     options = {
         "idempotency_key": call.headers.get("idempotency-key", ""),
         "continues_waiting": continues_waiting,
+        "selects": selects,
         "handover": _handover(call, params, environment) if is_queued else None,
     }
 

@@ -3,8 +3,8 @@
 import itertools
 import re
 
-from a2a_history.conversations.queries.threads import Response
-from a2a_history.models import Message
+from a2a_history.conversations.reader import Entry
+from a2a_history.conversations.reader.threads import Response
 
 # Nine digits, since a tenth could overflow a column.
 _REPLY = re.compile(r"reply\.(\d{1,9})\.(.+)", re.DOTALL | re.ASCII)
@@ -12,9 +12,9 @@ _REPEAT = re.compile(r"(.+)~(\d{1,9})", re.DOTALL | re.ASCII)
 _APPROVAL = re.compile(r"approval\.(\d{1,9})\.(.*)", re.DOTALL | re.ASCII)
 
 
-def of_question(row: Message, taken: set[str]) -> str:
+def of_question(entry: Entry, taken: set[str]) -> str:
     """The id that its sender gave it, and its `seq` too if a message before it has that id. It is added to `taken`."""
-    name = f"{row.message_id}~{row.seq}" if row.message_id in taken else str(row.message_id)
+    name = f"{entry.message_id}~{entry.seq}" if entry.message_id in taken else str(entry.message_id)
     taken.add(name)
     return name
 
@@ -41,7 +41,7 @@ def of_call(call_id: str, taken: set[str]) -> str:
     return name
 
 
-def of_approval(request: Message, call_id: str) -> str:
+def of_approval(request: Entry, call_id: str) -> str:
     """It names the request, so that a late answer cannot approve another call that has the same id."""
     return f"approval.{request.seq}.{call_id}"
 

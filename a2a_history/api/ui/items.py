@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from a2a_history.api.ui import ids
-from a2a_history.conversations.queries.threads import Response
-from a2a_history.models import Message
+from a2a_history.conversations.reader import Entry
+from a2a_history.conversations.reader.threads import Response
 from a2a_history.wire import approvals, parts, steps
-from a2a_history.wire.hiding import Hiding
-from a2a_history.wire.kinds import Kind, kind_of
+from a2a_history.wire.kinds import HIDDEN, Kind, kind_of
 from a2a_history.wire.states import TERMINAL, State
 from a2a_history.wire.values import Json, dumps
 
@@ -80,24 +79,23 @@ Item = Content | CallItem | ResultItem | ApprovalRequestItem | ApprovalAnswerIte
 
 @dataclass(frozen=True)
 class ItemReader:
-    """Reads one conversation's rows for its owner."""
+    """Turns one conversation's entries into items."""
 
-    hiding: Hiding
     #: Gives the download URL of a stored file's hash.
     file_url: Callable[[str], str]
 
-    def question(self, row: Message) -> list[Content]:
-        return [self.content(part, row.payload) for part in row.parts if not approvals.is_answer(part)]
+    def question(self, entry: Entry) -> list[Content]:
+        return [self.content(part, entry.content) for part in entry.parts if not approvals.is_answer(part)]
 
     def items(self, response: Response, taken: set[str]) -> list[Item]:
         """A response's items, without the message that says why it failed.
 
         `taken` has the ids of earlier calls, and gains those of these.
         """
-        reply, failure = _Reply(self, taken), _failure_row(response)
-        for row in response.rows:
-            if row is not failure:
-                reply.add(row)
+        reply, failure = _Reply(self, taken), _failure_entry(response)
+        for entry in response.entries:
+            if entry is not failure:
+                reply.add(entry)
         if response.state in TERMINAL:
             reply.end_calls(is_cut_short=response.state != State.COMPLETED)
         return reply.items
@@ -106,12 +104,8 @@ class ItemReader:
         """Why a response failed, if it did."""
         if response.state not in _FAILURES:
             return None
-        row = _failure_row(response)
-        return (row and self.text(row)) or _FAILURES[State(response.state)]
-
-    def text(self, row: Message) -> str:
-        shown = self.hiding.content(row.payload)
-        return parts.text_of(shown) if shown else ""
+        entry = _failure_entry(response)
+        return (entry and entry.text) or _FAILURES[State(response.state)]
 
     def content(self, part: Json, holder: Json, *, is_open: bool = False) -> Content:
         if "text" in part:
@@ -141,17 +135,17 @@ class _Reply:
     #: Whether each call that the user has answered for was approved.
     _approved: dict[str, bool] = field(default_factory=dict)
 
-    def add(self, row: Message) -> None:
-        if requests := approvals.requests_in(row.payload):
+    def add(self, entry: Entry) -> None:
+        if requests := approvals.requests_in(entry.content):
             for request in requests:
-                self._asked[request] = ApprovalRequestItem(ids.of_approval(row, request.id), self._call_id(*request))
+                self._asked[request] = ApprovalRequestItem(ids.of_approval(entry, request.id), self._call_id(*request))
                 self.items.append(self._asked[request])
-        elif row.role == Message.Role.USER and any(map(approvals.is_answer, row.parts)):
-            self._add_answers(row)
-        elif not (row.is_progress or row.is_notice):
-            readable = parts.readable(row.payload)
+        elif entry.is_from_user and any(map(approvals.is_answer, entry.parts)):
+            self._add_answers(entry)
+        elif not (entry.is_progress or entry.is_notice):
+            readable = parts.readable(entry.content)
             for part in readable:
-                self._add_part(part, row, is_open=row.is_partial and part is readable[-1])
+                self._add_part(part, entry, is_open=entry.is_partial and part is readable[-1])
 
     def end_calls(self, *, is_cut_short: bool) -> None:
         """Give open calls a result, or a page would show them as running and `useChat` would approve them again."""
@@ -159,22 +153,21 @@ class _Reply:
             if is_cut_short or call_id in self._approved:
                 self.items.append(ResultItem(call_id, _UNFINISHED, True, not self._approved.get(call_id, True)))
 
-    def _add_answers(self, row: Message) -> None:
-        answers = approvals.answers_in(row.payload, self._asked)
+    def _add_answers(self, entry: Entry) -> None:
+        answers = approvals.answers_in(entry.content, self._asked)
         for stored, request in self._asked.items():
             self.items.append(ApprovalAnswerItem(request, *answers[stored.id]))
             self._approved[request.call_id] = answers[stored.id].is_approved
         self._asked = {}
 
-    def _add_part(self, part: Json, row: Message, *, is_open: bool) -> None:
-        is_shown = "metadata" not in part or self.reader.hiding.content(row.payload | {"parts": [part]}) is not None
-        step = steps.from_part(part, row.payload) if "data" in part else None
+    def _add_part(self, part: Json, entry: Entry, *, is_open: bool) -> None:
+        step = steps.from_part(part, entry.content) if "data" in part else None
         if isinstance(step, steps.ToolResult):
-            self._add_result(step, is_shown=is_shown)
-        elif is_shown and isinstance(step, steps.ToolCall):
+            self._add_result(step, is_shown=not part["metadata"].get(HIDDEN))
+        elif isinstance(step, steps.ToolCall):
             self._add_call(step.id, step.name, step.arguments)
-        elif is_shown and part.get("text") != "":
-            self.items.append(self.reader.content(part, row.payload, is_open=is_open))
+        elif part.get("text") != "":
+            self.items.append(self.reader.content(part, entry.content, is_open=is_open))
 
     def _add_call(self, stored_id: str, name: str, arguments: Any) -> str:
         self._open_calls[stored_id] = ids.of_call(stored_id, self.taken)
@@ -193,6 +186,6 @@ class _Reply:
             del self._open_calls[result.id]
 
 
-def _failure_row(response: Response) -> Message | None:
+def _failure_entry(response: Response) -> Entry | None:
     seq = response.task.status_seq if response.task and response.state in _FAILURES else None
-    return next((row for row in response.rows if row.seq == seq), None)
+    return next((entry for entry in response.entries if entry.seq == seq), None)

@@ -12,11 +12,10 @@ from typing import Protocol
 from a2a_history.agents.runtime.followers import Follower
 from a2a_history.api.ui.items import ApprovalRequestItem, Item, ItemReader, TextItem, unanswered
 from a2a_history.background import database
-from a2a_history.conversations.queries import reading, threads
-from a2a_history.conversations.queries.threads import Response
+from a2a_history.conversations.reader.following import Following
+from a2a_history.conversations.reader.threads import Response
 from a2a_history.errors import NotFound
-from a2a_history.models import Event, Message, Task
-from a2a_history.wire.parts import joined
+from a2a_history.models.task import Task
 from a2a_history.wire.states import State
 from a2a_history.wire.values import Json
 
@@ -51,11 +50,9 @@ class Encoder(Protocol):
 class LiveReply:
     """One stream's view of a response."""
 
-    response: Response
+    following: Following
     reader: ItemReader
     encoder: Encoder
-    #: The task's turn that the stream follows, or `None` if it repeats whichever answered a retried message.
-    turn: int | None
     #: Whether the front end has the reply as far as its user's last answer to an approval.
     is_continued: bool = False
     #: The ids of the calls in earlier replies, if the protocol needs them to be unique.
@@ -65,8 +62,11 @@ class LiveReply:
 
     @property
     def task(self) -> Task:
-        assert self.response.task
-        return self.response.task
+        return self.following.task
+
+    @property
+    def response(self) -> Response:
+        return self.following.response
 
     async def events(self, follower: Follower | None) -> AsyncGenerator[list[Json]]:
         """The protocol's events, from its start to its end, and an empty list now and then while there are none.
@@ -95,52 +95,39 @@ class LiveReply:
                 return
         async with contextlib.aclosing((follower or Follower(self.task, self.task.version)).events()) as feed:
             async for event in feed:
-                yield await self._take(event) if event and event.version > self.task.version else []
+                before = self.response
+                if not (event and event.version > self.task.version):
+                    yield []
+                elif not self.following.take(event):
+                    await self._read(is_thorough=self.following.replaces_all(event))
+                    yield await self._new_events()
+                else:
+                    yield self._more_text(before) or await self._new_events()
         if self.response.is_running:  # A task that was deleted ends its feed with an event of no version of its own.
             await self._read(is_thorough=True)
             yield await self._new_events()
 
     async def _read(self, *, is_thorough: bool) -> None:
-        await database.run(threads.refresh, self.response, turn=self.turn, is_thorough=is_thorough)
-        if self.task.redactions:  # A redacted phrase may span chunks, so an artifact waits until it is whole.
-            self.response.rows = [row for row in self.response.rows if not row.is_partial]
+        await database.run(self.following.read, is_thorough=is_thorough)
 
-    async def _take(self, event: Event) -> list[Json]:
-        row = self._row_appended_to(event.payload.get("artifactUpdate", {}))
-        if row is None:
-            await self._read(is_thorough="task" in event.payload)
-            return await self._new_events()
-        is_more_text = self._extends_last_text(row, event.payload["artifactUpdate"]["artifact"])
-        row.payload, row.version = reading.with_chunks(row, [event]), max(row.version, event.version)
-        if not (is_more_text and isinstance(last := self._sent[-1], TextItem)):
-            return await self._new_events()
-        # Most chunks are so, and need no look at the steps before them.
-        self._sent[-1] = replace(last, text=row.parts[-1]["text"])
-        more = row.parts[-1]["text"][len(last.text) :]
+    def _more_text(self, before: Response) -> list[Json]:
+        """The events for a chunk that only lengthened the last text. Most do, and need no look at earlier steps."""
+        last = self._sent[-1] if self._sent and len(before.entries) == len(self.response.entries) else None
+        if not (isinstance(last, TextItem) and last.is_open):
+            return []
+        old, new = before.entries[-1].parts, self.response.entries[-1].parts
+        if not (old and old[-1].get("text") == last.text and len(old) == len(new) and old[:-1] == new[:-1]):
+            return []
+        self._sent[-1] = replace(last, text=new[-1]["text"])
+        more = new[-1]["text"][len(last.text) :]
         return self.encoder.append(last, len(self._sent) - 1, more) if more else []
 
-    def _extends_last_text(self, row: Message, chunk: Json) -> bool:
-        last = self._sent[-1] if self._sent and row.parts and row is self.response.rows[-1] else None
-        return (
-            isinstance(last, TextItem)
-            and last.is_open
-            and last.text == row.parts[-1].get("text")
-            and len(joined([row.parts[-1], *chunk["parts"]])) == 1
-            and self.reader.hiding.content(chunk) is chunk
-        )
-
-    def _row_appended_to(self, update: Json) -> Message | None:
-        if not update.get("append") or update.get("lastChunk"):
-            return None
-        partial = (row for row in reversed(self.response.rows) if row.is_partial)
-        return next((row for row in partial if row.message_id == update["artifact"]["artifactId"]), None)
-
     def _skip_what_the_client_has(self) -> None:
-        rows = self.response.rows
-        self._progress_seq = max((row.seq for row in rows if row.role == Message.Role.USER), default=0)
+        entries = self.response.entries
+        self._progress_seq = max((entry.seq for entry in entries if entry.is_from_user), default=0)
         if self.is_continued:
-            held = Response(None, self.response.question_seq, [row for row in rows if row.seq <= self._progress_seq])
-            self._sent = self.reader.items(held, set(self.taken))
+            held = tuple(entry for entry in entries if entry.seq <= self._progress_seq)
+            self._sent = self.reader.items(Response(None, self.response.question_seq, held), set(self.taken))
 
     async def _new_events(self) -> list[Json]:
         items, events = self.reader.items(self.response, set(self.taken)), []
@@ -151,10 +138,9 @@ class LiveReply:
         for place in range(len(items)):
             events += self._changes(items, place)
         self._sent = items
-        notes = [row for row in self.response.rows if row.is_progress and row.seq > self._progress_seq]
-        for row in notes:
-            self._progress_seq = row.seq
-            events += self.encoder.progress(self.reader.text(row))
+        for note in [entry for entry in self.response.entries if entry.is_progress and entry.seq > self._progress_seq]:
+            self._progress_seq = note.seq
+            events += self.encoder.progress(note.text)
         return events
 
     def _changes(self, items: list[Item], place: int) -> Iterator[Json]:

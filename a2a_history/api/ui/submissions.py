@@ -9,16 +9,17 @@ import uuid
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
+from django.db.models import Q
+
 from a2a_history.api.ui import ids
-from a2a_history.api.ui.items import CallItem, ItemReader, ResultItem
+from a2a_history.api.ui.items import CallItem, ItemReader, ResultItem, unanswered
 from a2a_history.conversations.access import consent
-from a2a_history.conversations.queries import paths, reading, threads
-from a2a_history.conversations.reader import Audience, Reader
-from a2a_history.conversations.storage import files
-from a2a_history.conversations.writing import versions
+from a2a_history.conversations.queries import paths
+from a2a_history.conversations.reader import Entry, Reader, tasks, threads
+from a2a_history.conversations.reader.entries import ROLES
+from a2a_history.conversations.reader.following import Following
 from a2a_history.errors import InvalidInput, TaskFinished
-from a2a_history.models import Context, Message
-from a2a_history.wire import approvals, data_urls, identity, parse
+from a2a_history.wire import approvals, data_urls, identity, parse, states
 from a2a_history.wire.parse import Fields
 from a2a_history.wire.parts import REGENERATES, REPLACES, RUN
 from a2a_history.wire.values import Json, digest
@@ -81,52 +82,52 @@ def file_part(url: str, path: str, **names: str | None) -> Json:
     return {"url": url} | {key: name for key, name in names.items() if name}
 
 
-def to_message(submission: Submission, context: Context | None, reader: ItemReader) -> Json:
-    """The message to send to the agent. It also selects the version that the user has been reading.
+def to_message(submission: Submission, reader: Reader | None, items: ItemReader) -> tuple[Json, int | None]:
+    """The message to send to the agent, and a `seq` of the version that the user has been reading, if it is another.
 
     Raises:
         InvalidInput: The thread has nothing new, or its newest user message is not valid.
-        TaskFinished: It answers an approval that is no longer waited for.
+        TaskFinished: It answers an approval that was never asked for.
     """
-    answers = _answers(submission, context) if submission.answers else {"parts": []}
+    answers = _answers(submission, reader) if submission.answers else {"parts": []}
     if answers["parts"] and submission.is_answered:
-        return parse.message(_user_message(submission.context_id, digest(sorted(submission.answers))) | answers)
-    message = _question(submission, context, reader)
+        return parse.message(_user_message(submission.context_id, digest(sorted(submission.answers))) | answers), None
+    message = _question(submission, reader, items)
     metadata = message.get("metadata", {})
     if answers["parts"]:
         joint = {"parts": message["parts"] + answers["parts"], "metadata": metadata | answers["metadata"]}
-        return message | parse.message(message | joint)
-    seen = _seen_request(submission, context, reader) if context else None
-    message["metadata"] = metadata | {approvals.SEEN: seen.message_id if seen else ""}
-    if context is None:
-        return message
-    _select_version(context, submission.previous_reply)
-    stored = _find_question(context, submission.message_id)
-    if stored and submission.is_answered:
-        raise InvalidInput("The thread has no new user message, and no answer to an approval.")
-    if stored is None:
-        replaced = _dropped_question(context, submission) if submission.drops_edited and not seen else None
-        return _redoing(message, REPLACES, replaced) if replaced else message
-    return _sent_again(submission, message, stored, reader)
+        return message | parse.message(message | joint), None
+    seen = _seen_request(submission, reader, items) if reader else ""
+    message["metadata"] = metadata | {approvals.SEEN: seen}
+    if reader is None:
+        return message, None
+    named = ids.task_in(submission.previous_reply or "")
+    path, selects = threads.version_with(reader, named[1], after=named[0]) if named else (paths.SELECTED, None)
+    if stored := _find_question(reader, submission.message_id, path):
+        if submission.is_answered:
+            raise InvalidInput("The thread has no new user message, and no answer to an approval.")
+        return _sent_again(submission, message, stored, reader, items), selects
+    replaced = _dropped_question(reader, submission, path) if submission.drops_edited and not seen else None
+    return (_redoing(message, REPLACES, replaced.seq) if replaced else message), selects
 
 
 def _user_message(context_id: str, message_id: str) -> Json:
     return {"messageId": message_id, "contextId": context_id, "role": "ROLE_USER"}
 
 
-def _redoing(message: Json, key: str, row: Message) -> Json:
-    return message | {"metadata": message.get("metadata", {}) | {key: row.seq}}
+def _redoing(message: Json, key: str, seq: int) -> Json:
+    return message | {"metadata": message.get("metadata", {}) | {key: seq}}
 
 
-def _question(submission: Submission, context: Context | None, reader: ItemReader) -> Json:
+def _question(submission: Submission, reader: Reader | None, items: ItemReader) -> Json:
     def with_bytes(part: Json) -> Json:
         """After a reload a message has our URLs for its files, which an agent could not fetch."""
         found = _DOWNLOAD.search(part.get("url", ""))
-        if not (context and found and part["url"] == reader.file_url(found[1])):
+        if not (reader and found and part["url"] == items.file_url(found[1])):
             return part
         rest = {key: value for key, value in part.items() if key != "url"}
-        held = {"parts": [{"blob": Reader(context, Audience.OWNER).file(found[1])[1]["blob"], **rest}]}
-        inlined: Json = files.inline(held, context.pk)["parts"][0]
+        held = {"parts": [{"blob": reader.file(found[1])[1]["blob"], **rest}]}
+        inlined: Json = tasks.with_files(held, reader.context.pk)["parts"][0]
         return inlined
 
     parts = [part for part in submission.parts if part.get("text") != ""]
@@ -137,63 +138,61 @@ def _question(submission: Submission, context: Context | None, reader: ItemReade
     return parse.message(message | {"parts": list(map(with_bytes, parts)), "metadata": metadata})
 
 
-def _answers(submission: Submission, context: Context | None) -> Json:
+def _answers(submission: Submission, reader: Reader | None) -> Json:
     """The parts and metadata for the answers to the latest request. A thread may still show earlier ones."""
     answers = {ids.request_in(name) or (0, ""): answer for name, answer in submission.answers.items()}
     seq = max(seq for seq, _ in answers)
     latest = {call_id: answer for (asked_at, call_id), answer in answers.items() if asked_at == seq}
-    request = context.messages.filter(seq=seq).first() if context else None
+    request = reader.first(Q(seq=seq)) if reader else None
     if request is None:
         raise TaskFinished(consent.NOT_WAITING)
     parts = [approvals.answer_part(key, *item) for key, item in latest.items()]
     return {"parts": parts, "metadata": {approvals.SEEN: request.message_id}}
 
 
-def _seen_request(submission: Submission, context: Context, reader: ItemReader) -> Message | None:
-    """The request for approval with which the user's thread ends, if that is still open."""
-    if named := ids.request_in(submission.shown_approval):
-        row = context.messages.filter(seq=named[0]).first()
-        return row if row and consent.open_request(row.task) == row else None
-    named = ids.task_in(submission.previous_reply or "") if submission.shown_steps else None
-    task = context.tasks.filter(task_id=named[1]).first() if named else None
-    if not (task and (request := consent.open_request(task))):
-        return None
-    response = threads.response_to(task)
-    threads.refresh(response, turn=None, is_thorough=True)
-    steps = sum(isinstance(item, CallItem | ResultItem) for item in reader.items(response, set()))
-    return request if (ids.of_reply(response), steps) == (submission.previous_reply, submission.shown_steps) else None
+def _seen_request(submission: Submission, reader: Reader, items: ItemReader) -> str:
+    """The id of the request for approval with which the user's thread ends, if that is still open."""
+    named = ids.task_in(submission.previous_reply or "")
+    task = (
+        threads.task_named(reader, named[1])
+        if named and (submission.shown_approval or submission.shown_steps)
+        else None
+    )
+    if not (task and task.state in states.WAITING):
+        return ""
+    following = Following.of(reader, task)
+    following.read(is_thorough=True)
+    response = following.response
+    shown = items.items(response, set())
+    waiting = [item.id for item in unanswered(shown, response)]
+    steps = sum(isinstance(item, CallItem | ResultItem) for item in shown)
+    is_current = submission.shown_approval in waiting or (waiting and steps == submission.shown_steps)
+    return response.entries[-1].message_id if is_current and ids.of_reply(response) == submission.previous_reply else ""
 
 
-def _select_version(context: Context, reply_id: str | None) -> None:
-    if named := ids.task_in(reply_id or ""):
-        replies = reading.transcript(context, paths.ALL).filter(role=Message.Role.AGENT, seq__gt=named[0])
-        first = replies.filter(task__task_id=named[1]).first()
-        if first and not first.is_selected:
-            versions.select(context, first.seq)
-
-
-def _find_question(context: Context, name: str) -> Message | None:
-    questions = reading.transcript(context, paths.ALL).filter(role=Message.Role.USER)
-    found = questions.filter(message_id=name).order_by("-is_selected", "seq").first()
+def _find_question(reader: Reader, name: str, path: Q) -> Entry | None:
+    found = threads.find_question(reader, Q(message_id=name), preferably=path)
     if found is None and (repeat := ids.repeat_in(name)):
-        return questions.filter(message_id=repeat[0], seq=repeat[1]).first()
+        return threads.find_question(reader, Q(message_id=repeat[0], seq=repeat[1]), preferably=path)
     return found
 
 
-def _dropped_question(context: Context, submission: Submission) -> Message | None:
+def _dropped_question(reader: Reader, submission: Submission, path: Q) -> Entry | None:
     """The stored question in whose place the new one stands."""
-    previous = _find_question(context, submission.previous_question) if submission.previous_question else None
-    if not (submission.is_first or (previous and previous.is_selected)):
+    previous = _find_question(reader, submission.previous_question, path) if submission.previous_question else None
+    if not (submission.is_first or previous):
         return None
-    later = reading.transcript(context).filter(role=Message.Role.USER, seq__gt=previous.seq if previous else 0)
-    return next(filter(threads.is_question, reading.walk(later, size=10)), None)
+    asked = reader.walk(path & Q(role=ROLES.USER, seq__gte=previous.seq if previous else 0), size=10)
+    if previous and next(asked, None) != previous:  # It is in another version.
+        return None
+    return next(filter(threads.is_question, asked), None)
 
 
-def _sent_again(submission: Submission, message: Json, stored: Message, reader: ItemReader) -> Json:
+def _sent_again(submission: Submission, message: Json, stored: Entry, reader: Reader, items: ItemReader) -> Json:
     message = message | {"messageId": stored.message_id}
     if submission.intent == Intent.EDIT:
-        return _redoing(message, REPLACES, stored)
-    content, metadata = files.detach(message, {}), stored.payload.get("metadata", {})
+        return _redoing(message, REPLACES, stored.seq)
+    content, metadata = tasks.as_stored(message), stored.content.get("metadata", {})
     # The digest is of the message as it was first sent, and so knows a copy from before a redaction.
     is_copy = identity.of_message(content | {"metadata": metadata}) == stored.digest
     is_same_run = bool(submission.run_id) and metadata.get(RUN) == submission.run_id
@@ -201,15 +200,7 @@ def _sent_again(submission: Submission, message: Json, stored: Message, reader: 
         return message | {"metadata": {REPLACES: metadata.get(REPLACES)}}  # By which the engine knows it for a retry.
     if submission.intent == Intent.SEND:
         return message
-    if is_copy or [reader.content(part, content) for part in content["parts"]] == reader.question(stored):
+    if is_copy or [items.content(part, content) for part in content["parts"]] == items.question(stored):
         again = _user_message(submission.context_id, str(uuid.uuid4())) | {"parts": [{"text": ""}]}
-        return _redoing(again, REGENERATES, _first_reply(stored) or stored)
-    return _redoing(message, REPLACES, stored)
-
-
-def _first_reply(question: Message) -> Message | None:
-    path = paths.including(question.context_id, question.branch, is_selected=question.is_selected)
-    later = reading.transcript(question.context, path).filter(seq__gt=question.seq)
-    # Its own task's, in case another turn ran beside it. A regenerated reply has another task, and comes next.
-    rows = later.filter(task=question.task_id).first() if question.task_id else None, later.first()
-    return next((row for row in rows if row and row.role == Message.Role.AGENT), None)
+        return _redoing(again, REGENERATES, threads.first_reply(reader, stored) or stored.seq)
+    return _redoing(message, REPLACES, stored.seq)

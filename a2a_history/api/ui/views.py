@@ -3,8 +3,9 @@
 import copy
 from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing, suppress
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -19,15 +20,24 @@ from a2a_history.api.ui import submissions
 from a2a_history.api.ui.items import ItemReader
 from a2a_history.api.ui.live import Encoder, LiveReply
 from a2a_history.background import database
-from a2a_history.conversations.queries import threads
-from a2a_history.conversations.reader import contexts
+from a2a_history.conversations.reader import Reader, contexts, tasks, threads
+from a2a_history.conversations.reader.following import Following
+from a2a_history.conversations.reader.sections import MAX_LIMIT
 from a2a_history.errors import InvalidInput, NotFound, TaskFinished
-from a2a_history.models import Context, Message
 from a2a_history.wire import approvals, parse
-from a2a_history.wire.hiding import Hiding
 from a2a_history.wire.values import Json
 
 Events = AsyncGenerator[list[Json]]
+
+_DEFAULT_LIMIT = 20
+
+
+class History(NamedTuple):
+    thread: threads.Thread
+    #: The ids that questions before it have taken.
+    taken: set[str]
+    #: What an answer has beside the messages.
+    paging: Json
 
 
 class ChatView(BaseView):
@@ -48,21 +58,30 @@ class ChatView(BaseView):
             raise InvalidInput("This is not valid JSON: the body is empty.")
         return parse.Fields(self.request.data, "body")
 
-    def conversation(self, context_id: str) -> Context | None:
+    def open(self, context_id: str) -> Reader | None:
         caller = self.call.caller
         with suppress(NotFound):
-            return contexts.open_for_owner(caller.scope, agent=caller.agent, context_id=context_id).context
+            reader = contexts.open_for_owner(caller.scope, agent=caller.agent, context_id=context_id)
+            return replace(reader, marks_hidden_results=True)
         return None
 
-    def reader(self, context_id: str) -> ItemReader:
+    def items(self, context_id: str) -> ItemReader:
         # Reversed now, since a stream runs after the request's script prefix and URLconf have been forgotten.
-        agent = self.call.agent.name
-        files_url = links.file_url(self.request, agent, context_id, "0").removesuffix("0/")
-        return ItemReader(Hiding.of(agent), lambda sha256: f"{files_url}{sha256}/")
+        files_url = links.file_url(self.request, self.call.agent.name, context_id, "0").removesuffix("0/")
+        return ItemReader(lambda sha256: f"{files_url}{sha256}/")
 
-    def thread(self, context_id: str) -> list[Message | threads.Response]:
-        context = self.conversation(context_id)
-        return threads.of_context(context) if context else []
+    def history(self, reader: Reader | None) -> History:
+        """All of the selected path, or the page that the query's `limit` and `before` ask for."""
+        query = parse.Fields(self.request.query_params.dict(), "query")
+        limit, before = query.get("limit", parse.count), query.get("before", parse.count)
+        if limit is None and before is None:
+            return History(threads.whole(reader) if reader else [], set(), {})
+        if limit == 0:
+            raise InvalidInput("query.limit must be at least 1.")
+        if reader is None:
+            return History([], set(), {"before": None})
+        thread, start = threads.page(reader, limit=min(limit or _DEFAULT_LIMIT, MAX_LIMIT), before=before)
+        return History(thread, threads.ids_used_before(reader, thread), {"before": start})
 
     def submit(
         self,
@@ -72,18 +91,20 @@ class ChatView(BaseView):
     ) -> Events:
         """Start the turn that a request asks for, and give its events. A refusal is raised before there are any."""
         self.call.agent.require_answers()
-        reader = self.reader(submission.context_id)
-        message = submissions.to_message(submission, self.conversation(submission.context_id), reader)
-        admitted, follower, _ = admission.start(self.call, {"message": message}, continues_waiting=True)
+        items = self.items(submission.context_id)
+        message, selects = submissions.to_message(submission, self.open(submission.context_id), items)
+        admitted, follower, _ = admission.start(
+            self.call, {"message": message}, continues_waiting=True, selects=selects
+        )
         is_answer = all(map(approvals.is_answer, message["parts"]))
         task = copy.copy(admitted.task)  # The running turn keeps moving the version of its own.
         task.version = admitted.version
+        reader = replace(tasks.reader_of(task), marks_hidden_results=True)
         if admitted.seq is None or is_answer:
-            response = threads.response_to(task, message["messageId"])
+            following = Following.of(reader, task, message["messageId"])
         else:
-            response = threads.Response(task, admitted.seq)
-        turn = task.turn if follower else None
-        return self.follow(LiveReply(response, reader, encoder_for(response), turn, is_answer, taken), follower)
+            following = Following(reader, task, task.last_turn, admitted.seq)
+        return self.follow(LiveReply(following, items, encoder_for(following.response), is_answer, taken), follower)
 
     def follow(self, reply: LiveReply, follower: Follower | None = None) -> Events:
         database.require_same_database()
@@ -94,8 +115,8 @@ class ChatView(BaseView):
 class StopView(ChatView):
     def post(self, request: Request, agent: str, context_id: str) -> Response:
         """Cancel the conversation's running turns. A task that waits for the user goes on waiting."""
-        context, stopped = self.conversation(context_id), False
-        for task in threads.running(context) if context else ():
+        reader, stopped = self.open(context_id), False
+        for task in threads.running(reader) if reader else ():
             with suppress(TaskFinished, NotFound):
                 hosting.cancel(self.call, task, {})
                 stopped = True

@@ -1,1 +1,1 @@
-"""Who is calling, and what of a conversation they are shown."""
+"""Who is calling, and whose message may approve a tool call."""

@@ -16,7 +16,17 @@ from a2a_history.wire.damage import MASK
 from a2a_history.wire.json_pieces import Encoded
 from a2a_history.wire.values import Json, dumps
 
-__all__ = ["MAX_PAGE_SIZE", "as_text", "document", "find", "page", "reader_of", "with_file_urls", "with_files"]
+__all__ = [
+    "MAX_PAGE_SIZE",
+    "as_stored",
+    "as_text",
+    "document",
+    "find",
+    "page",
+    "reader_of",
+    "with_file_urls",
+    "with_files",
+]
 
 
 def reader_of(task: Task) -> Reader:
@@ -57,6 +67,11 @@ def with_files(shown: Json, context_pk: int) -> Json:
     return files.inline(copy.deepcopy(shown), context_pk) if files.has_blobs(shown) else shown
 
 
+def as_stored(message: Json) -> Json:
+    """A sent message with a `blob` for each file, to compare it with an entry."""
+    return files.detach(message, {})
+
+
 def with_file_urls(shown: Json, url_of: Callable[[str], str]) -> Json:
-    """The same, with the URL of its hash for each file."""
+    """A task, event, message or artifact with the URL of its hash for each file."""
     return files.link(copy.deepcopy(shown), url_of) if files.has_blobs(shown) else shown

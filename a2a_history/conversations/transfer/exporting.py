@@ -152,11 +152,11 @@ def _export_one(
 
 def _lines(conversations: Iterable[RowPages], header: Json, user: Any, for_staff: bool) -> Iterator[str]:
     yield _line({"type": "header"} | header)
-    for rows in conversations:
+    for rows in (each.for_reader(is_staff=for_staff) for each in conversations):
         ids = {"contextId": rows.context.context_id, "agent": rows.context.agent}
         yield _line({"type": "context"} | _context(rows, header, user, for_staff))
         written: set[int | None] = {None}
-        for row in rows.for_reader(is_staff=for_staff):
+        for row in rows:
             if isinstance(row, Task):
                 written.add(row.pk)
                 yield _line({"type": "task"} | ids | _task(rows, for_staff, row))

@@ -28,7 +28,7 @@ class RowPages:
         #: By number, oldest first. The rows are given as they were on these, whatever is edited or selected meanwhile.
         self.branches = tree.nodes if tree else {}
         self._selected = set(tree.path_through(paths.ROOT) if tree else [paths.ROOT])
-        self.reader = Reader(context, Audience.STAFF)
+        self.reader = Reader(context, Audience.OWNER)
 
     def for_reader(self, *, is_staff: bool) -> Self:
         """Leave out what the agent's `HIDE` keeps from this reader."""

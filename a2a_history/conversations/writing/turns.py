@@ -8,11 +8,11 @@ from django.db import transaction
 
 from a2a_history.conversations.access import consent
 from a2a_history.conversations.access.callers import Caller
-from a2a_history.conversations.queries import documents
+from a2a_history.conversations.queries import documents, reading
 from a2a_history.conversations.storage import due, files, sql, wakeups
 from a2a_history.conversations.storage.transactions import alias, lock, lock_task, write
 from a2a_history.conversations.usage import limits
-from a2a_history.conversations.writing import titles, tombstones, versions
+from a2a_history.conversations.writing import branches, titles, tombstones, versions
 from a2a_history.conversations.writing.changes import NewId
 from a2a_history.conversations.writing.recording import context_id_of, open_task
 from a2a_history.conversations.writing.writer import Writer
@@ -66,6 +66,7 @@ def admit(
     *,
     idempotency_key: str = "",
     continues_waiting: bool = False,
+    selects: int | None = None,
     new_task_id: str | None = None,
     takes_over: bool = False,
     has_waited: bool = False,
@@ -75,6 +76,7 @@ def admit(
 
     With `takes_over`, the message does not wait for an agent that is itself waiting for authorization.
     With `continues_waiting`, a message that names no task goes to the conversation's last one if that is waiting.
+    With `selects`, it follows the version that has this `seq`, unless it is refused or is a retry.
     With `has_waited`, it was sent while the task ran, and so before any request for approval that ended that turn.
     An edit or a regeneration starts a new task in a new version, whatever task it names.
     """
@@ -101,6 +103,8 @@ def admit(
         namesakes = sql.values(Message, ("task", "digest"), same_id) if context.pk else []
         if first := _first_attempt(caller, None if regenerates else message, key, namesakes):
             return Admission(first)
+        if selects and context.pk:
+            branches.select(context, reading.get_message(context, selects))
         if not (redo or new_task_id):
             task = consent.task_for(caller, context, message, task, seen=seen, continues_waiting=continues_waiting)
         task = task or Task(context=context, task_id=new_task_id or str(uuid.uuid4()), **caller.where)

@@ -1,8 +1,9 @@
 """The default dialect of the chat history methods: A2A 0.3 with capitalised names, newest first."""
 
 from a2a_history.api.a2a.requests import MethodRequest
-from a2a_history.conversations.queries.history_tasks import HistoryTask
-from a2a_history.models import Context, Message
+from a2a_history.conversations.reader import Entry
+from a2a_history.conversations.reader.history_tasks import HistoryTask
+from a2a_history.models.context import Context
 from a2a_history.wire import times, v03
 from a2a_history.wire.values import Json
 
@@ -32,10 +33,10 @@ def _task(request: MethodRequest, task: HistoryTask) -> Json:
     }
 
 
-def _message(request: MethodRequest, task: HistoryTask, entry: Message) -> Json:
+def _message(request: MethodRequest, task: HistoryTask, entry: Entry) -> Json:
     """The dialect has no artifacts, so one is given as a message."""
     context_id = task.context.context_id
-    content = request.with_file_urls(entry.payload, context_id)
+    content = request.with_file_urls(entry.content, context_id)
     return {key: content[key] for key in ("metadata", "extensions", "referenceTaskIds") if key in content} | {
         "messageId": entry.message_id,
         "taskId": task.id,

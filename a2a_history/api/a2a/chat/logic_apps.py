@@ -6,8 +6,10 @@ from datetime import UTC, datetime, timedelta
 from urllib.parse import quote
 
 from a2a_history.api.a2a.requests import MethodRequest
-from a2a_history.conversations.queries.history_tasks import HistoryTask
-from a2a_history.models import Context, Message
+from a2a_history.conversations.reader import Entry
+from a2a_history.conversations.reader.entries import ROLES
+from a2a_history.conversations.reader.history_tasks import HistoryTask
+from a2a_history.models.context import Context
 from a2a_history.wire import parts, v03
 from a2a_history.wire.values import Json
 
@@ -44,10 +46,10 @@ def tasks(request: MethodRequest, oldest_first: list[HistoryTask]) -> list[Json]
     return [_task(request, task, labels) for task in oldest_first]
 
 
-def message(request: MethodRequest, entry: Message, *, context_id: str, task_id: str) -> Json:
+def message(request: MethodRequest, entry: Entry, *, context_id: str, task_id: str) -> Json:
     """A message or artifact as a 0.3 message that has only text and data."""
-    content = request.with_file_urls(entry.payload, context_id)
-    shown = parts.joined(content["parts"]) if entry.kind == Message.Kind.ARTIFACT else content["parts"]
+    content = request.with_file_urls(entry.content, context_id)
+    shown = parts.joined(content["parts"]) if entry.is_artifact else content["parts"]
     return {
         "kind": "message",
         "messageId": entry.message_id,
@@ -62,7 +64,7 @@ def message(request: MethodRequest, entry: Message, *, context_id: str, task_id:
 def _task(request: MethodRequest, task: HistoryTask, labels: dict[int, _Label]) -> Json:
     context_id = task.context.context_id
 
-    def labelled(entry: Message, label: _Label) -> Json:
+    def labelled(entry: Entry, label: _Label) -> Json:
         result = message(request, entry, context_id=context_id, task_id=task.id)
         return result | {"messageId": label.id, "metadata": result["metadata"] | {"timestamp": _time(label.at)}}
 
@@ -71,7 +73,7 @@ def _task(request: MethodRequest, task: HistoryTask, labels: dict[int, _Label]) 
     if history:
         latest = history[(task.reply or task.entries[-1]).seq]
     else:
-        latest = labelled(Message(role=Message.Role.AGENT, payload={"parts": []}), _Label(task.id, task.at))
+        latest = labelled(Entry({"parts": []}, ROLES.AGENT, task.id, task.at), _Label(task.id, task.at))
     status = {"state": task.state, "timestamp": _time(task.at), "message": latest}
     return {
         "kind": "task",
@@ -90,7 +92,7 @@ def _labels(oldest_first: list[HistoryTask]) -> dict[int, _Label]:
     An entry that this would move ahead of the one before it is given the next second.
     """
     ranked = [
-        (entry, (task.at.replace(microsecond=0), place, entry.role != Message.Role.USER))
+        (entry, (task.at.replace(microsecond=0), place, not entry.is_from_user))
         for place, task in enumerate(oldest_first)
         for entry in task.entries
     ]

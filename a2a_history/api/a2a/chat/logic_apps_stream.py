@@ -14,12 +14,10 @@ from a2a_history.api.a2a.chat import logic_apps
 from a2a_history.api.a2a.jsonrpc.envelope import Results
 from a2a_history.api.a2a.requests import MethodRequest
 from a2a_history.background import database
-from a2a_history.conversations.access import hidden
-from a2a_history.conversations.queries import documents, paths, reading
-from a2a_history.errors import NotFound
-from a2a_history.models import Message, Task
-from a2a_history.wire import states, v03
-from a2a_history.wire.hiding import Hiding
+from a2a_history.conversations.reader import Entry, history_tasks, tasks
+from a2a_history.conversations.reader.entries import ROLES
+from a2a_history.models.task import Task
+from a2a_history.wire import states, times, v03
 from a2a_history.wire.states import State
 from a2a_history.wire.values import Json
 
@@ -57,16 +55,9 @@ class _StreamedTurn:
 
     @classmethod
     def of(cls, request: MethodRequest, event: Json) -> "_StreamedTurn":
-        tasks = documents.tasks(request.call.caller)
-        if reply := event.get("message"):
-            tasks = tasks.filter(context__context_id=reply["contextId"], messages__message_id=reply["messageId"])
-        else:
-            tasks = tasks.filter(task_id=event["task"]["id"])
-        if (task := tasks.order_by("pk").last()) is None:
-            raise NotFound("There is no such task.")
-        entries = reading.transcript(task.context, paths.ALL).filter(task=task)
-        asked = entries.filter(role=Message.Role.USER).values_list("seq", flat=True).last() or 0
-        return cls(request, task, earlier=entries.filter(seq__lt=asked).count(), sent=asked)
+        task = history_tasks.streamed(request.call.caller, event)
+        asked, earlier = history_tasks.start_of_last_turn(task)
+        return cls(request, task, earlier=earlier, sent=asked)
 
     def opening(self) -> Iterator[Json]:
         # Never a later state, even if the task is in one: the client would hang up without the reply.
@@ -75,8 +66,7 @@ class _StreamedTurn:
         # The client knows a bubble by its task and its place in the stream, so the reply of a second turn would
         # overwrite that of the first. Blank messages, which it counts but does not show, take the used places.
         for place in range(self.earlier):
-            blank = Message(message_id=f"blank-{place}", role=Message.Role.USER, payload={"parts": [{"text": ""}]})
-            yield self._update(blank)
+            yield self._update(Entry({"parts": [{"text": ""}]}, ROLES.USER, f"blank-{place}", times.now()))
 
     async def progress(self, event: Json | None) -> list[Json]:
         is_overdue = self.held_until is not None and time.monotonic() >= self.held_until
@@ -98,11 +88,10 @@ class _StreamedTurn:
         earlier = entries if wants_consent else entries[:-1]
         return [*map(self._update, earlier), self._update(entries[-1] if entries else None, status)]
 
-    def _unsent(self) -> list[Message]:
-        replies = reading.transcript(self.task.context, paths.ALL).filter(task=self.task, role=Message.Role.AGENT)
-        return hidden.shown(replies.filter(seq__gt=self.sent), Hiding.of(self.task.agent).with_reasoning())
+    def _unsent(self) -> list[Entry]:
+        return history_tasks.replies(tasks.reader_of(self.task), self.task, after=self.sent)
 
-    def _update(self, entry: Message | None, status: Json | None = None) -> Json:
+    def _update(self, entry: Entry | None, status: Json | None = None) -> Json:
         task_id, context_id = self.task.task_id, self.task.context.context_id
         bare = {key: value for key, value in (status or {"state": State.WORKING}).items() if key != "message"}
         update = v03.event({"statusUpdate": {"taskId": task_id, "contextId": context_id, "status": bare}})

@@ -4,9 +4,8 @@ from typing import Protocol
 
 from a2a_history.api.a2a.chat import classic, logic_apps
 from a2a_history.api.a2a.requests import MethodRequest
-from a2a_history.conversations.queries import history_tasks
-from a2a_history.conversations.queries.history_tasks import HistoryTask
-from a2a_history.conversations.reader import contexts, tasks
+from a2a_history.conversations.reader import Reader, contexts, history_tasks, tasks
+from a2a_history.conversations.reader.history_tasks import HistoryTask
 from a2a_history.conversations.writing import owner_edits
 from a2a_history.errors import InvalidInput
 from a2a_history.models.context import Context
@@ -42,19 +41,19 @@ def list_contexts(request: MethodRequest) -> list[Json]:
 
 
 def list_tasks(request: MethodRequest) -> list[Json]:
-    return _dialect(request).tasks(request, history_tasks.of_context(_context(request)))
+    return _dialect(request).tasks(request, history_tasks.of_context(_reader(request)))
 
 
 def update_context(request: MethodRequest) -> Json:
     name, is_archived = request.params.get("name", parse.text), request.params.get("isArchived", parse.boolean)
-    row = owner_edits.update(_context(request), name=name, is_archived=is_archived, by=request.call.caller.user)
+    row = owner_edits.update(_reader(request).context, name=name, is_archived=is_archived, by=request.call.caller.user)
     return _dialect(request).context(request, row, None)
 
 
-def _context(request: MethodRequest) -> Context:
+def _reader(request: MethodRequest) -> Reader:
     caller = request.call.caller
     context_id = request.params.get("contextId", clean_id) or request.params.require("id", clean_id)
-    return contexts.open_for_owner(caller.scope, agent=caller.agent, context_id=context_id).context
+    return contexts.open_for_owner(caller.scope, agent=caller.agent, context_id=context_id)
 
 
 def _dialect(request: MethodRequest) -> Dialect:

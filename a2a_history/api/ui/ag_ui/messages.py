@@ -16,8 +16,8 @@ from a2a_history.api.ui.items import (
     TextItem,
     unanswered,
 )
-from a2a_history.conversations.queries.threads import Response
-from a2a_history.models import Message
+from a2a_history.conversations.reader import Entry
+from a2a_history.conversations.reader.threads import Response
 from a2a_history.wire.values import Json, dumps
 
 _ANSWER_SCHEMA = {
@@ -27,14 +27,16 @@ _ANSWER_SCHEMA = {
 }
 
 
-def history(thread: Iterable[Message | Response], reader: ItemReader) -> Json:
-    """The `messages`, and the `interrupts` if the last reply waits for approvals, or its `error` if it failed."""
+def history(thread: Iterable[Entry | Response], reader: ItemReader, question_ids: set[str]) -> Json:
+    """The `messages`, and the `interrupts` if the last reply waits for approvals, or its `error` if it failed.
+
+    `question_ids` has those of questions that come before the thread.
+    """
     messages: list[Json] = []
-    question_ids: set[str] = set()
     call_ids: set[str] = set()
     ending: Json = {}
     for entry in thread:
-        if isinstance(entry, Message):
+        if isinstance(entry, Entry):
             content, ending = _question_content(reader.question(entry)), {}
             messages.append({"id": ids.of_question(entry, question_ids), "role": "user", "content": content})
         else:

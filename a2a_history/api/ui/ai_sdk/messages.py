@@ -16,19 +16,18 @@ from a2a_history.api.ui.items import (
     ResultItem,
     TextItem,
 )
-from a2a_history.conversations.queries.threads import Response
-from a2a_history.models import Message
+from a2a_history.conversations.reader import Entry
+from a2a_history.conversations.reader.threads import Response
 from a2a_history.wire.values import Json
 
 
-def of_thread(thread: Iterable[Message | Response], reader: ItemReader) -> Iterator[Json]:
-    """A running reply is left out: the resumed stream has all of it, and before `ai` 7.0.138 both would show."""
-    taken: set[str] = set()
+def of_thread(thread: Iterable[Entry | Response], reader: ItemReader, taken: set[str]) -> Iterator[Json]:
+    """`taken` has the ids of questions that come before the thread."""
     for entry in thread:
-        if isinstance(entry, Message):
+        if isinstance(entry, Entry):
             parts = list(map(_question_part, reader.question(entry)))
             yield {"id": ids.of_question(entry, taken), "role": "user", "parts": parts}
-        elif not entry.is_running:
+        else:
             metadata = {"metadata": {"error": error}} if (error := reader.error(entry)) else {}
             parts = _reply_parts(reader.items(entry, set()))
             yield {"id": ids.of_reply(entry), "role": "assistant", "parts": parts, **metadata}

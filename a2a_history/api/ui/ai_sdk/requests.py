@@ -37,7 +37,8 @@ def read(body: Fields) -> Submission:
         previous_question=last_id(earlier, "user"),
         previous_reply=last_id(earlier, "assistant"),
         drops_edited=is_assistant_ui,
-        is_first=not earlier,
+        # Any page may use that key and load no history. Only assistant-ui's own transport also sends `tools`.
+        is_first=not earlier and "tools" in body,
         shown_approval=_open_approval(earlier),
     )
 

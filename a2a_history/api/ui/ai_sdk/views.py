@@ -12,7 +12,10 @@ from a2a_history.api.ui.ai_sdk import messages, requests
 from a2a_history.api.ui.ai_sdk.chunks import Chunks
 from a2a_history.api.ui.live import LiveReply
 from a2a_history.api.ui.views import ChatView, Events, frames
-from a2a_history.conversations.queries import paths, threads
+from a2a_history.conversations.queries import paths
+from a2a_history.conversations.reader import Reader, threads
+from a2a_history.conversations.reader.following import Following
+from a2a_history.models.task import Task
 
 
 class _TransportView(ChatView):
@@ -39,18 +42,27 @@ class SendView(_TransportView):
 class ResumeView(_TransportView):
     def get(self, request: Request, agent: str, context_id: str) -> HttpResponseBase:
         """The running reply from its start, or 204 if there is none."""
-        context = self.conversation(context_id)
-        task = threads.running(context).filter(paths.SELECTED).last() if context else None
-        if task is None:
+        reader = self.open(context_id)
+        if not (reader and (task := _resumed(reader))):
             return HttpResponse(status=204)
-        response = threads.response_to(task)
-        reply = LiveReply(response, self.reader(context_id), _encoder_for(response), task.turn)
-        return self.respond(self.follow(reply))
+        following = Following.of(reader, task)
+        return self.respond(self.follow(LiveReply(following, self.items(context_id), _encoder_for(following.response))))
 
 
 class ChatHistoryView(ChatView):
     def get(self, request: Request, agent: str, context_id: str) -> Response:
-        return Response({"messages": list(messages.of_thread(self.thread(context_id), self.reader(context_id)))})
+        """The reply that the hook will resume is left out, since before `ai` 7.0.138 it would show twice."""
+        reader = self.open(context_id)
+        thread, taken, paging = self.history(reader)
+        running = [item for item in thread if isinstance(item, threads.Response) and item.is_running]
+        resumed = _resumed(reader) if reader and running else None
+        shown = [item for item in thread if not any(item is reply and reply.task == resumed for reply in running)]
+        return Response({"messages": list(messages.of_thread(shown, self.items(context_id), taken))} | paging)
+
+
+def _resumed(reader: Reader) -> Task | None:
+    """A stream holds one reply, so of several that run it is the newest."""
+    return next(reversed(threads.running(reader, paths.SELECTED)), None)
 
 
 def _encoder_for(response: threads.Response) -> Chunks:
