@@ -74,7 +74,10 @@ METADATA: Fields = {
 #: A message or artifact. It leaves the parts alone, since each has a shape of its own.
 CONTENT: Shape = {"metadata": METADATA, "name": WORDS, "description": WORDS, "extensions": WORDS, ...: _always}
 #: What a worker is told of a request.
-HANDOVER: Shape = {"params": {"metadata": METADATA, ...: _always}, ...: _always}
+HANDOVER: Shape = {
+    "params": {"metadata": METADATA, "configuration": {"historyLength": _always, ...: WORDS}, ...: _always},
+    ...: _always,
+}
 
 
 @dataclass(frozen=True)
