@@ -85,7 +85,7 @@ def confirm(
     More rows may match by then. So the page carries the keys that it showed, signed and in one field for any number.
     """
     salt = f"a2a_history.confirm:{request.POST.get('action', '')}:{request.user.pk}"
-    keys, is_answer = list(rows.order_by("pk").values_list("pk", flat=True)), "post" in request.POST
+    keys, is_answer = list(rows.values_list("pk", flat=True)), "post" in request.POST
     try:
         shown = set(signing.loads(request.POST.get("shown", ""), salt=salt))
         keys = [key for key in keys if str(key) in shown]
