@@ -1,7 +1,9 @@
 """Rules that are kept in one module, and that no other may keep by hand."""
 
+import graphlib
 import re
 
+import grimp
 import pytest
 
 from tests.support import ROOT
@@ -9,14 +11,8 @@ from tests.support import ROOT
 pytestmark = pytest.mark.once
 
 REVISIONS = "conversations/storage/revisions.py"
-#: These still raise revisions themselves.
-NOT_YET = {
-    "conversations/storage/sql.py",
-    "conversations/usage/recording.py",
-    "conversations/writing/changes.py",
-    "conversations/writing/group_commit.py",
-    "conversations/writing/titles.py",
-}
+#: A group of chunks never waits for a lock, and on PostgreSQL is one statement.
+CHUNKS_SQL, CHUNKS = "conversations/storage/sql.py", "conversations/writing/group_commit.py"
 
 
 def modules_with(pattern):
@@ -25,7 +21,7 @@ def modules_with(pattern):
 
 
 def test_only_one_module_raises_a_revision():
-    assert modules_with(r"""(revision|redaction_count)["')]* ?\+|\.(timeline_)?revision = """) - NOT_YET == set()
+    assert modules_with(r"""(revision|redaction_count)["')]* ?\+|\.(timeline_)?revision = """) == {CHUNKS_SQL}
 
 
 def test_only_one_module_refuses_a_change_under_a_hold():
@@ -34,4 +30,15 @@ def test_only_one_module_refuses_a_change_under_a_hold():
 
 
 def test_only_the_storage_layer_locks_a_conversation():
-    assert modules_with(r"Context\.objects.*select_for_update|contexts\.select_for_update") - NOT_YET == {REVISIONS}
+    assert modules_with(r"Context\.objects.*select_for_update|contexts\.select_for_update") == {REVISIONS, CHUNKS}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions and under `TYPE_CHECKING` count too."""
+    graph = grimp.build_graph("a2a_history", cache_dir=None)
+
+    graphlib.TopologicalSorter(
+        {name: graph.find_modules_directly_imported_by(name) for name in graph.modules}
+    ).prepare()
+
+    assert "a2a_history.agents.functions" in graph.find_modules_directly_imported_by("a2a_history.agents.loading")

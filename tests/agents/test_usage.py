@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import pytest
 from django.core.management import call_command
+from django.db import OperationalError
 
 from a2a_history import errors
 from a2a_history.agents import Usage, send
@@ -145,3 +146,19 @@ def test_usage_outlasts_erasure_and_is_then_nobodys(host, alice):
     pruning.sweep()
 
     assert list(ModelRequest.objects.values_list("context", "task", "scope_digest")) == [(None, None, None)] * 2
+
+
+def test_a_request_counts_once_though_the_answer_to_its_commit_is_lost(host, monkeypatch):
+    write, losses = recording.write, [OperationalError("The connection was lost.")]
+
+    def write_and_lose_the_answer(work):
+        write(work)
+        if losses:
+            raise losses.pop()
+
+    monkeypatch.setattr(recording, "write", write_and_lose_the_answer)
+    used = Usage(model="m", input_tokens=7)
+
+    host(lambda turn: [used, used, "Done"]).send()
+
+    assert (losses, ModelRequest.objects.count(), Context.objects.get().input_tokens) == ([], 2, 14)

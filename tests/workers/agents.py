@@ -13,7 +13,7 @@ from django.utils import timezone, translation
 from google.protobuf.json_format import MessageToDict
 from opentelemetry import trace
 
-from a2a_history.agents import ToolCall
+from a2a_history.agents import ToolCall, send
 
 
 def count(turn):
@@ -96,3 +96,12 @@ async def look_up_and_wait(turn):
     yield "Looked"
     while not Path(turn.text).exists():
         await asyncio.sleep(0.02)
+
+
+def delegate(turn):
+    return send("repeat", turn.text, user=turn.user).text
+
+
+def title(question, answer):
+    time.sleep(0.3)
+    return f"{question} in {os.getpid()}"

@@ -3,14 +3,13 @@
 import copy
 import logging
 import sys
-from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
-from a2a_history import compatibility, conf
+from a2a_history import compatibility
 from a2a_history.agents.loading import responder_for
 from a2a_history.agents.registry import Call
-from a2a_history.agents.runtime import followers, seams
+from a2a_history.agents.runtime import busy_tasks, seams
 from a2a_history.agents.runtime.environment import Environment
 from a2a_history.agents.runtime.followers import Follower
 from a2a_history.agents.runtime.responders import Assignment
@@ -21,15 +20,11 @@ from a2a_history.conversations.push import configs
 from a2a_history.conversations.storage.transactions import write
 from a2a_history.conversations.writing import turns
 from a2a_history.conversations.writing.turns import Admission
-from a2a_history.errors import Unsupported
-from a2a_history.wire.states import State
 from a2a_history.wire.values import Json, clean
 
 logger = logging.getLogger(__name__)
 
 NOT_STARTED = "The agent could not be started. The details are in the server's log."
-#: How long a message waits for an agent that may just have got its authorization elsewhere, before it takes over.
-_GRACE_SECONDS = 5
 #: The request's headers that are kept for a worker. Any other may be a credential.
 _HARMLESS_HEADERS = ("a2a-extensions", "a2a-version", "accept-language", "traceparent", "tracestate", "user-agent")
 
@@ -66,7 +61,7 @@ def start(call: Call, params: Json, *, continues_waiting: bool = False, selects:
             database.release()
             raise
 
-    admission = waiting.block_on(admit_in_turn(attempt))
+    admission = waiting.block_on(busy_tasks.admit_in_turn(attempt))
     if admission.seq is None:
         return Started(admission, None, is_queued)
     follower = Follower(admission.task, admission.task.version, is_unstarted=not is_queued)
@@ -85,22 +80,6 @@ def _admit(call: Call, message: Json, **options: Any) -> Admission:
         return admission
 
     return write(work) if call.push else work()
-
-
-async def admit_in_turn(attempt: Callable[..., Awaitable[Admission]]) -> Admission:
-    """A task takes one turn at a time, so a message for one that is running waits its turn."""
-    takes_over = has_waited = False
-    while True:
-        try:
-            return await attempt(takes_over=takes_over, has_waited=has_waited)
-        except turns.TaskBusy as busy:
-            task = busy.task
-        is_paused = task.state == State.AUTH_REQUIRED
-        seconds = _GRACE_SECONDS if is_paused else conf.get().lease_seconds * 1.5
-        has_ended = await followers.wait_for(task, seconds=seconds, until_any_stop=not is_paused)
-        if not (has_ended or is_paused):
-            raise Unsupported("The agent is still working on this task's last message. Wait, or cancel it.")
-        takes_over, has_waited = not has_ended, True
 
 
 def run_locally(call: Call, params: Json, admission: Admission, environment: Environment) -> Future[None]:

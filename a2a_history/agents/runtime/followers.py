@@ -72,7 +72,7 @@ class Follower:
         return await self._read()
 
     async def _read(self) -> Sequence[Event]:
-        events = await _reading_group().run((self._task.pk, self._version))
+        events = await _reading_group().run((self._task, self._version))
         try:
             return await database.run(updates.since, self._task, self._version) if events is None else events
         except database.OUTAGE:
@@ -109,5 +109,5 @@ def _hand(inbox: waiting.Inbox[Sequence[Event]], events: Sequence[Event]) -> Non
 
 
 @per_process
-def _reading_group() -> database.Grouped[tuple[int, int], list[Event]]:
+def _reading_group() -> database.Grouped[tuple[Task, int], list[Event]]:
     return database.Grouped(database.BulkWorker(updates.logged_since, "events"), _GROUP_SECONDS)

@@ -98,7 +98,7 @@ class Outbox:
     async def _count(self, usage: Usage) -> None:
         """Apart from the events, since tokens count even when the turn may no longer write."""
         try:
-            await database.run(recording.record, self.task, usage)
+            await database.run(recording.record, self.task, usage, times.now())
         except database.OUTAGE:
             logger.exception("The usage of a request to %r could not be stored (%s).", usage.model, self.task)
 

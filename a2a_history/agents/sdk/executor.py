@@ -14,7 +14,7 @@ from asgiref.sync import sync_to_async
 from a2a_history import conf
 from a2a_history.agents.executors import ExecutorResponder
 from a2a_history.agents.registry import Agent, Call
-from a2a_history.agents.runtime import admission, followers, runs, seams
+from a2a_history.agents.runtime import busy_tasks, followers, runs, seams
 from a2a_history.agents.runtime.responders import Assignment
 from a2a_history.agents.sdk import errors
 from a2a_history.agents.sdk.store import DjangoTaskStore, Takeover
@@ -65,7 +65,7 @@ class HistoryExecutor(AgentExecutor):
                 raise InvalidInput("An edit or a regeneration starts a new task. Leave out taskId.")
             caller = await self.store.caller(context.call_context)
             stored = await sync_to_async(seams.to_store, thread_sensitive=False)(_call(caller), message)
-            admitted = await admission.admit_in_turn(partial(database.run, turns.admit, caller, stored, **options))
+            admitted = await busy_tasks.admit_in_turn(partial(database.run, turns.admit, caller, stored, **options))
             if admitted.seq is None:
                 await _repeat_answer(admitted.task, context, event_queue)
                 return

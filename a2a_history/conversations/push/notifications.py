@@ -12,13 +12,14 @@ from dataclasses import dataclass, field
 from a2a_history import conf
 from a2a_history.conversations.queries import updates
 from a2a_history.conversations.reader import tasks
+from a2a_history.conversations.storage import event_log
 from a2a_history.conversations.storage.transactions import write
 from a2a_history.conversations.writing import turns
 from a2a_history.models import Event, PushConfig, Task
 from a2a_history.wire import chunks, states, v03
 from a2a_history.wire.values import Json, dumps
 
-_EVENTS_AT_ONCE = 200
+_ROWS_AT_ONCE = 200
 _LONGEST_PAUSE_SECONDS = 3600
 
 
@@ -100,7 +101,7 @@ def _updates(config: PushConfig) -> Iterator[tuple[int, Json]]:
     """The events that wait, each with its version. Chunks that wait together are one."""
     task, version = config.task, config.delivered
     while version < task.version:
-        logged = list(Event.objects.filter(task=task.pk, version__gt=version).order_by("version")[:_EVENTS_AT_ONCE])
+        logged = event_log.with_ids(event_log.after({task.pk: version}, rows=_ROWS_AT_ONCE), task)
         is_unbroken = logged and logged[-1].version == version + len(logged)
         # A bare "task" marks a change that is no update, such as the user's next message, or what a redaction emptied.
         if not is_unbroken or (task.context.redaction_count and any("task" in event.payload for event in logged)):

@@ -1,13 +1,11 @@
 """A transcript's rows, with all that they hold. What anyone is shown goes through `conversations.reader`."""
 
 from collections.abc import Iterable, Iterator
-from functools import reduce
-from operator import or_
 
 from django.db.models import Q, QuerySet
 
 from a2a_history.conversations.queries import paths
-from a2a_history.conversations.storage import paging
+from a2a_history.conversations.storage import event_log, paging
 from a2a_history.conversations.storage.transactions import lock, write
 from a2a_history.errors import NotFound
 from a2a_history.models import Context, Event, Message, Task
@@ -68,8 +66,8 @@ def up_to_date(rows: Iterable[Message]) -> list[Message]:
     """The rows, each partial artifact with all its chunks so far. That takes one more query, if there are any."""
     rows = list(rows)
     if partial := [row for row in rows if row.is_partial]:
-        later = reduce(or_, (Q(task=row.task_id, version__gt=row.version) for row in partial))
-        events = list(Event.objects.filter(later).order_by("version"))
+        oldest = sorted(partial, key=lambda row: -row.version)
+        events = event_log.after({row.task_id or 0: row.version for row in oldest})
         for row in partial:
             row.payload = with_chunks(row, (event for event in events if event.task_id == row.task_id))
             row.version = max([row.version, *(event.version for event in events if event.task_id == row.task_id)])

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from a2a_history.conversations.queries import documents
-from a2a_history.conversations.storage import sql
+from a2a_history.conversations.storage import event_log, sql
 from a2a_history.conversations.storage.transactions import lock, write
 from a2a_history.conversations.writing import turns
 from a2a_history.errors import NotFound
@@ -28,16 +28,17 @@ def snapshot(task: Task, *, history_length: int | None = None) -> Event:
     return whole if whole.version == _latest_version(task) else write(lambda: read(is_locked=True))
 
 
-def logged_since(followers: list[tuple[int, int]]) -> list[list[Event] | None]:
-    """For each task's key and version, the events after it, or `None` where they do not tell all that has changed.
+def logged_since(followers: list[tuple[Task, int]]) -> list[list[Event] | None]:
+    """For each task and version, the events after it, or `None` where they do not tell all that has changed.
 
     They go no further than the end of a turn, which is where its followers stop even if the next has begun.
     """
-    tasks = sql.stored(Task, ("pk", "version", "scope"), {"pk__in": [pk for pk, _ in followers]})
+    tasks = sql.stored(Task, ("pk", "version", "scope"), {"pk__in": [task.pk for task, _ in followers]})
     latest = {pk: version for pk, version, scope in tasks if scope is not None}
-    behind = {pk: version for pk, version in sorted(followers, reverse=True) if version < latest.get(pk, 0)}
+    places = sorted(((task.pk, version) for task, version in followers), reverse=True)
+    behind = {pk: version for pk, version in places if version < latest.get(pk, 0)}
     logged = defaultdict(list)
-    for event in sql.events_after(behind):
+    for event in event_log.after(behind):
         logged[event.task_id].append(event)
 
     def after(pk: int, version: int) -> list[Event] | None:
@@ -50,12 +51,13 @@ def logged_since(followers: list[tuple[int, int]]) -> list[list[Event] | None]:
         is_unbroken = is_whole and events[-1].version == version + len(events)
         return events if is_unbroken and not any("task" in event.payload for event in events) else None
 
-    return [after(pk, version) for pk, version in followers]
+    found = ((task, after(task.pk, version)) for task, version in followers)
+    return [events and event_log.with_ids(events, task) for task, events in found]
 
 
 def since(task: Task, version: int) -> list[Event]:
     """The events after `version` or, where they do not tell all that has changed, the task as it now is."""
-    [events] = logged_since([(task.pk, version)])
+    [events] = logged_since([(task, version)])
     if events is not None:
         return events
     try:

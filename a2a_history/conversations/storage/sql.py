@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeVar
 
 from django.db import connections, models, router
 
-from a2a_history.conversations.storage.rows import new_row, parameters_of
+from a2a_history.conversations.storage.rows import parameters_of
 from a2a_history.models import Context, Event, Task
 
 M = TypeVar("M", bound=models.Model)
@@ -108,20 +108,17 @@ def append_events(rows: Sequence[tuple[int, int, int, int, str]], now: datetime)
         return set(cursor.fetchall())
 
 
-def events_after(versions: Mapping[int, int]) -> list[Event]:
-    """The events that are newer than a version, which is given for each task's key. They come in order."""
+def events_after(versions: Mapping[int, int], limit: int | None) -> list[tuple[int, int, Any]]:
+    """The task, version and payload of the rows that are newer than a version, which is given for each task's key."""
     if not versions:
         return []
     conditions = " OR ".join(["(task_id = %s AND version > %s)"] * len(versions))
+    statement = f"SELECT task_id, version, payload FROM a2a_history_event WHERE {conditions} ORDER BY version"
     with connections[alias()].cursor() as cursor:
         cursor.execute(
-            f"SELECT id, task_id, version, payload FROM a2a_history_event WHERE {conditions} ORDER BY version",
-            [number for pair in versions.items() for number in pair],
+            statement + f" LIMIT {limit}" * bool(limit), [item for pair in versions.items() for item in pair]
         )
-        return [
-            new_row(Event, id=pk, task_id=task, version=version, payload=json.loads(payload), created_at=None)
-            for pk, task, version, payload in cursor.fetchall()
-        ]
+        return [(task, version, json.loads(payload)) for task, version, payload in cursor.fetchall()]
 
 
 class WriteBatch:

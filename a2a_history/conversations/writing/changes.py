@@ -14,7 +14,8 @@ from a2a_history import signals
 from a2a_history.conversations.push import due as push_due
 from a2a_history.conversations.queries import reading
 from a2a_history.conversations.queries.search import search_text_of
-from a2a_history.conversations.storage import due, files, sql, wakeups
+from a2a_history.conversations.storage import due, event_log, files, revisions, sql, wakeups
+from a2a_history.conversations.storage.revisions import Effect
 from a2a_history.conversations.storage.rows import link, new_row
 from a2a_history.conversations.storage.transactions import alias
 from a2a_history.conversations.writing import labels, summary
@@ -135,7 +136,7 @@ class Changes:
         if self.is_written(row) or not row.is_partial:
             return row.payload  # type: ignore[no-any-return]
         assert row.task_id
-        return reading.with_chunks(row, [*sql.events_after({row.task_id: row.version}), *self.events])
+        return reading.with_chunks(row, [*event_log.after({row.task_id: row.version}), *self.events])
 
     def is_written(self, row: Message) -> bool:
         return id(row) in self._written
@@ -195,9 +196,10 @@ class Changes:
 
     def save(self) -> None:
         context = self.context
-        if self._written or self._adopted or self.events or self.transitions:
-            context.revision += 1
-        context.timeline_revision += self._has_changed_the_past()
+        if self._has_changed_the_past():
+            revisions.note(context, Effect.REWRITES)
+        elif self._written or self.events or self.transitions:
+            revisions.note(context, Effect.SEEN)
         self._update_turn()
         for name, value in self._kept.items():
             setattr(context, name, value)
@@ -232,6 +234,8 @@ class Changes:
             transaction.on_commit(changes._announce, using=alias(), robust=True)
             if changes.task and changes.events:
                 push_due.mark(changes.task)
+                if changes.task.state in states.STOPPED and changes.task.version > event_log.FEW:
+                    event_log.pack(changes.task)
             for kind in changes.jobs:
                 due.add(kind, changes.context.pk, changes.context.agent)
 
@@ -327,9 +331,9 @@ def _stop_of(state: str, is_running: bool) -> tuple[str | None, bool]:
 
 def _as_stored(event: Event) -> Event:
     """A very long status message is in its own row, so its event is the marker that makes a follower read the task."""
-    if "statusUpdate" not in event.payload or json_pieces.is_short(event.payload, _LONGEST_STATUS):
-        return event
-    return Event(task=event.task, version=event.version, payload={"task": {}})
+    is_long = "statusUpdate" in event.payload and not json_pieces.is_short(event.payload, _LONGEST_STATUS)
+    payload = {"task": {}} if is_long else event_log.stored(event.payload)
+    return new_row(Event, task=event.task, version=event.version, payload=payload)
 
 
 def _values(row: models.Model) -> dict[str, Any]:

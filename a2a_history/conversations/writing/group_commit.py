@@ -10,7 +10,8 @@ from typing import NamedTuple
 from django.db import connections
 from django.db.models import F
 
-from a2a_history.conversations.storage import sql, wakeups
+from a2a_history.conversations.storage import event_log, revisions, sql, wakeups
+from a2a_history.conversations.storage.revisions import Effect
 from a2a_history.conversations.storage.rows import new_row
 from a2a_history.conversations.storage.transactions import alias, write
 from a2a_history.models import Context, Event, Task
@@ -54,7 +55,7 @@ def chunk_of(task: Task, batch: list[Json], artifact_id: str | None) -> Chunk | 
     body = {"contextId": task.context.context_id, "taskId": task.task_id, "artifact": artifact, "append": True}
     payload = {"artifactUpdate": body | {"metadata": update["metadata"]} if "metadata" in update else body}
     try:
-        text = dumps(payload)
+        text = dumps(event_log.stored(payload))
     except (TypeError, ValueError, RecursionError):  # Alone, it fails only its own turn.
         return None
     return Chunk(task, task.version + 1, task.batches + 1, payload, text) if len(text) <= _MAX_CHARACTERS else None
@@ -88,7 +89,7 @@ def _store_in_steps(chunks: list[Chunk]) -> set[tuple[int, int]]:
         contexts = Context.objects.filter(
             pk__in=list(contexts.select_for_update(skip_locked=True).values_list("pk", flat=True))
         )
-    contexts.update(revision=F("revision") + 1)  # First, which is how SQLite takes its lock.
+    contexts.update(**revisions.increments(Effect.SEEN))  # First, which is how SQLite takes its lock.
     tasks = Task.objects.filter(pk__in=[chunk.task.pk for chunk in chunks], context__in=contexts, scope__isnull=False)
     unmoved = set(tasks.filter(redactions=[]).values_list("pk", "turn", "version"))
     ready = [chunk for chunk in chunks if (chunk.task.pk, chunk.task.turn, chunk.version - 1) in unmoved]
@@ -96,6 +97,9 @@ def _store_in_steps(chunks: list[Chunk]) -> set[tuple[int, int]]:
         version=F("version") + 1, batches=F("batches") + 1
     )
     batch = sql.WriteBatch()
-    batch.insert([Event(task_id=c.task.pk, version=c.version, payload=c.payload) for c in ready], needs_keys=False)
+    batch.insert(
+        [Event(task_id=c.task.pk, version=c.version, payload=event_log.stored(c.payload)) for c in ready],
+        needs_keys=False,
+    )
     batch.send()
     return {(chunk.task.pk, chunk.task.turn) for chunk in ready}

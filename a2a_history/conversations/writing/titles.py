@@ -1,13 +1,16 @@
 """Titles that the project's `TITLE` function writes, in the background so that no turn waits for them."""
 
+import contextlib
 from itertools import groupby
 from typing import NamedTuple
 
 from a2a_history import conf
 from a2a_history.conversations.queries import reading
-from a2a_history.conversations.storage.transactions import lock, write
+from a2a_history.conversations.storage.revisions import Effect, change
+from a2a_history.conversations.storage.transactions import write
 from a2a_history.conversations.writing import labels
 from a2a_history.conversations.writing.changes import Changes
+from a2a_history.errors import NotFound
 from a2a_history.models import Context, Message
 from a2a_history.wire import states
 from a2a_history.wire.states import State
@@ -54,11 +57,13 @@ def store(exchange: Exchange, written: str) -> None:
     """Save the title, unless the words that it was written from have been redacted or edited meanwhile."""
     asked, title = exchange.context, labels.title_of({"parts": [{"text": clean_text(written)}]})
 
-    def work() -> None:
-        context = lock(pk=asked.pk, redaction_count=asked.redaction_count, title_state=Context.TitleState.ASKED)
-        if context and title and reading.transcript(context).filter(pk=exchange.question.pk).exists():
-            context.title, context.title_state = title, Context.TitleState.WRITTEN
-            context.revision += 1
-            context.save(update_fields=["title", "title_state", "revision"])
+    def work(context: Context) -> bool:
+        is_asked = (context.redaction_count, context.title_state) == (asked.redaction_count, Context.TitleState.ASKED)
+        if not (is_asked and title and reading.transcript(context).filter(pk=exchange.question.pk).exists()):
+            return False
+        context.title, context.title_state = title, Context.TitleState.WRITTEN
+        context.save(update_fields=["title", "title_state"])
+        return True
 
-    write(work)
+    with contextlib.suppress(NotFound):
+        change(asked.pk, Effect.SEEN, work)

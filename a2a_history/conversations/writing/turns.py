@@ -9,7 +9,7 @@ from django.db import transaction
 from a2a_history.conversations.access import consent
 from a2a_history.conversations.access.callers import Caller
 from a2a_history.conversations.queries import documents, reading
-from a2a_history.conversations.storage import due, files, sql, wakeups
+from a2a_history.conversations.storage import due, event_log, files, sql, wakeups
 from a2a_history.conversations.storage.transactions import alias, lock, lock_task, write
 from a2a_history.conversations.usage import limits
 from a2a_history.conversations.writing import branches, titles, tombstones, versions
@@ -123,7 +123,7 @@ def append(task: Task, batch: int, events: list[Json]) -> list[Event]:
     def work() -> tuple[Task, list[Event]]:
         row = locked(task)
         if row and row.turn == task.turn and row.batches >= batch:
-            logged = sql.events_after({row.pk: task.version})
+            logged = event_log.with_ids(event_log.after({row.pk: task.version}), row)
             transaction.on_commit(lambda: wakeups.announce(task.pk, logged), using=alias(), robust=True)
             return row, logged
         if row is None or row.turn != task.turn or row.state in states.TERMINAL:
