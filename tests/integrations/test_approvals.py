@@ -128,6 +128,18 @@ def test_a_phrase_redacted_during_the_wait_is_neither_kept_nor_sent(bot, model, 
     assert frameworks.refunds == ([] if "openai_agents" in kind else [7])
 
 
+@pytest.mark.parametrize("kind", [kind for kind in WITH_APPROVALS[1::2] if "openai_agents" not in kind])
+def test_a_call_still_runs_after_words_that_are_in_its_keys_and_names_are_redacted(bot, model, kind):
+    model.will(refunds(7))
+    agent = bot(kind)
+    task = say(agent, "I am Nam, with ID 1", expect="input-required")
+    for phrase in "Nam", "ID", "args", "call", "fund", "order":
+        redact_phrase(Context.objects.get(), phrase)
+
+    say(agent, "yes", taskId=task["id"])
+    assert frameworks.refunds == [7]
+
+
 @each
 def test_hidden_calls_stay_hidden_in_the_question(bot, model, kind):
     model.will(refunds(90210))
