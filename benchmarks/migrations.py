@@ -1,4 +1,4 @@
-"""Time the migrations since release 0.1 on a large PostgreSQL database, and see whether they rewrite a table.
+"""Time the migrations since release 0.1 on a large PostgreSQL database, and how long each keeps a writer waiting.
 
     python -m benchmarks.migrations
 
@@ -8,7 +8,9 @@ It starts a PostgreSQL of its own, prints a Markdown table, and exits with 1 if 
 import argparse
 import os
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import django
@@ -48,21 +50,26 @@ def query(statement: str, parameters: Any = None) -> Any:
         return cursor.fetchone()[0] if cursor.description else None
 
 
-def storage() -> dict[str, tuple[int, int]]:
-    """Each table's file and its size. A rewrite makes a new file, and an update of every row makes it grow."""
-    return {
-        table: (
-            query(f"SELECT pg_relation_filenode('{APP}_{table}')"),
-            query(f"SELECT pg_relation_size('{APP}_{table}')"),
-        )
-        for table in TABLES
-    }
+def files() -> dict[str, int]:
+    """Each table's file. A rewrite, which locks the table throughout, makes a new one."""
+    return {table: query(f"SELECT pg_relation_filenode('{APP}_{table}')") for table in TABLES}
 
 
 def migrate(name: str) -> float:
     executor, start = MigrationExecutor(connection), time.perf_counter()
     executor.migrate([(APP, name)])
     return time.perf_counter() - start
+
+
+def longest_wait(messages: int, is_over: threading.Event) -> float:
+    """Change one message after another, all over the table, and give the most seconds that any of them took."""
+    longest, pk = 0.0, 0
+    while not is_over.wait(0.01):
+        pk, start = (pk + 7919) % messages, time.perf_counter()
+        query(f"UPDATE {APP}_message SET version = version WHERE id = %s", [pk + 1])
+        longest = max(longest, time.perf_counter() - start)
+    connection.close()
+    return longest
 
 
 def run(messages: int) -> bool:
@@ -75,18 +82,24 @@ def run(messages: int) -> bool:
     for statement in ("RESET session_replication_role", "VACUUM ANALYZE", "CHECKPOINT"):
         query(statement)
 
-    count, first = query(f"SELECT count(*) FROM {APP}_message"), storage()
-    print(f"{count:,} messages in {first['message'][1] / 1e6:.0f} MB, on PostgreSQL {query('SHOW server_version')}.")
+    count, size = query(f"SELECT count(*) FROM {APP}_message"), f"SELECT pg_relation_size('{APP}_message')"
+    print(f"{count:,} messages in {query(size) / 1e6:.0f} MB, on PostgreSQL {query('SHOW server_version')}.")
     print(f"{os.cpu_count()} processors, with a load of {os.getloadavg()[0]:.1f}.\n")
-    print("| Migration | Seconds | Tables rewritten |\n|---|---|---|")
-    total = 0.0
+    print("| Migration | Seconds | A writer's longest wait | Tables rewritten |\n|---|---|---|---|")
+    first = files()
     for name in later:
-        before, seconds = storage(), migrate(name)
-        rewritten = [table for table, now in storage().items() if now != before[table]]
-        print(f"| {name} | {seconds:.2f} | {', '.join(rewritten) or 'none'} |", flush=True)
-        total += seconds
-    print(f"| All | {total:.2f} | |")
-    return storage()["message"] == first["message"]
+        before, is_over = files(), threading.Event()
+        with ThreadPoolExecutor(1) as pool:
+            waited = pool.submit(longest_wait, messages, is_over)
+            try:
+                seconds = migrate(name)
+            finally:
+                is_over.set()
+        rewritten = [table for table, now in files().items() if now != before[table]]
+        print(f"| {name} | {seconds:.2f} | {waited.result():.2f} | {', '.join(rewritten) or 'none'} |", flush=True)
+    print(f"\nThe message table then takes {query(size) / 1e6:.0f} MB.")
+    assert query(f"SELECT count(*) FROM {APP}_turn") == count // 2
+    return files()["message"] == first["message"]
 
 
 def main() -> None:

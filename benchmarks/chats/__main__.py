@@ -16,12 +16,13 @@ from functools import partial
 import psutil
 from django.db import connection
 
-from benchmarks.chats import load, servers
+from benchmarks.chats import leftovers, load, servers
 from benchmarks.speed import peer, samples, site
 
 Start = Callable[[servers.Server], contextlib.AbstractContextManager[load.Target]]
 
 _CPU_TARGET, _DELAY_TARGET = 2.5, 4
+_SLOWEST_TARGET, _ROWS_TARGET, _BYTES_TARGET, _WAL_TARGET = 10, 10, 10_000, 165_000
 _LEVELS = (10, 25, 50, 100, 150, 200, 300, 400, 600)
 
 
@@ -45,6 +46,31 @@ def compare(start: Start, repeats: int, seconds: float) -> bool:
         verdict = samples.verdict(f"{target}× at most", verdicts[-1])
         samples.print_row(name, samples.duration(these), samples.duration(those), samples.spread(these, those), verdict)
     return all(verdicts)
+
+
+def slowest(start: Start, repeats: int) -> bool:
+    """The chunks that wait longest, while long replies begin, overlap and end."""
+    with start(servers.OURS) as ours, start(servers.GROUPED) as grouped:
+        measures = [partial(load.measure, side, 100, 12, start_seconds=6) for side in (ours, grouped)]
+        these, those = ([sample.delay_99 for sample in side] for side in samples.interleaved(measures, repeats))
+    is_met = samples.ratio(these, those) <= _SLOWEST_TARGET
+    samples.print_heading("Work", "Ours", "The view", "Ratio", "Target")
+    figures = samples.duration(these), samples.duration(those), samples.spread(these, those)
+    name = "100 chats: 99th percentile of delay, against only committing in groups"
+    samples.print_row(name, *figures, samples.verdict(f"{_SLOWEST_TARGET}× at most", is_met))
+    return is_met
+
+
+def stored(start: Start, repeats: int) -> bool:
+    with start(servers.OURS) as ours:
+        left = leftovers.measure(ours, repeats)
+    samples.print_heading(f"A reply of 2,000 bytes in {leftovers.CHUNKS} chunks", "Ours", "Target")
+    rows = list(
+        zip(("Rows left", "Bytes left", "Bytes of WAL"), left, (_ROWS_TARGET, _BYTES_TARGET, _WAL_TARGET), strict=True)
+    )
+    for name, value, target in rows:
+        samples.print_row(name, f"{value:,.0f}", samples.verdict(f"{target:,} at most", value <= target))
+    return all(value <= target for _, value, target in rows)
 
 
 def survey(start: Start, chosen: list[servers.Server], seconds: float) -> None:
@@ -71,7 +97,7 @@ def survey(start: Start, chosen: list[servers.Server], seconds: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--only", choices=["ratios", "servers"])
+    parser.add_argument("--only", choices=["ratios", "slowest", "stored", "servers"])
     parser.add_argument("--server", default="", help="survey only those whose name holds this")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=8, help="the length of a reply")
@@ -84,10 +110,11 @@ def main() -> None:
         asyncio.run(peer.create_tables())
         start = partial(servers.started, headers=site.credentials(), database=psutil.Process(database.process.pid))
         print(f"{os.cpu_count()} processors, with a load of {os.getloadavg()[0]:.1f} at the start.", flush=True)
-        is_met = options.only == "servers" or compare(start, options.repeats, options.seconds)
-        if options.only != "ratios":
+        parts = {"ratios": partial(compare, seconds=options.seconds), "slowest": slowest, "stored": stored}
+        verdicts = [part(start, options.repeats) for name, part in parts.items() if options.only in (None, name)]
+        if options.only in (None, "servers"):
             survey(start, [server for server in servers.ALL if options.server in server.name], options.seconds)
-    sys.exit(not is_met)
+    sys.exit(not all(verdicts))
 
 
 if __name__ == "__main__":

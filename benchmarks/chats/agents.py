@@ -31,6 +31,13 @@ def asynchronous(turn: Any) -> AsyncIterator[str]:
     return chunks(int(turn.text))
 
 
+async def words(turn: Any) -> AsyncIterator[str]:
+    """Five bytes at a time, at 40 chunks a second."""
+    for number, due in enumerate(schedule(int(turn.text))):
+        await asyncio.sleep(due - time.time())
+        yield f"w{number:03} "
+
+
 def synchronous(turn: Any) -> Iterator[str]:
     for due in schedule(int(turn.text)):
         time.sleep(max(due - time.time(), 0))

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import httpx
 import psutil
 import uvloop
 
@@ -41,6 +42,7 @@ class Sample(NamedTuple):
     #: From the time at which a chunk was due until it arrived. One that never did counts as arriving at the end.
     delay: float
     delay_95: float
+    delay_99: float
     megabytes: float
     is_complete: bool
 
@@ -49,8 +51,16 @@ class Sample(NamedTuple):
         return self.is_complete and self.delay_95 <= PATIENCE_SECONDS
 
 
-def measure(target: Target, chats: int, seconds: float) -> Sample:
-    return uvloop.run(_measure(target, chats, round(seconds * CHUNKS_A_SECOND)))
+def measure(target: Target, chats: int, seconds: float, *, start_seconds: float = _START_SECONDS) -> Sample:
+    return uvloop.run(_measure(target, chats, round(seconds * CHUNKS_A_SECOND), start_seconds))
+
+
+def chat_quietly(target: Target, count: int) -> None:
+    """One chat with the agent whose chunks are short words, and not times."""
+    request = {"jsonrpc": "2.0", "id": 1, "method": "SendStreamingMessage", "params": sending(str(count))}
+    url, headers = f"http://127.0.0.1:{target.port}/api/agents/words", target.headers | {"A2A-Version": "1.0"}
+    answer = httpx.post(url, json=request, headers=headers, timeout=60).text
+    assert (len(re.findall(r"w\d{3} ", answer)), "TASK_STATE_COMPLETED" in answer) == (count, True)
 
 
 def warm_up(target: Target) -> None:
@@ -62,24 +72,24 @@ def warm_up(target: Target) -> None:
     uvloop.run(chat())
 
 
-async def _measure(target: Target, chats: int, count: int) -> Sample:
+async def _measure(target: Target, chats: int, count: int, start_seconds: float) -> Sample:
     before = _cpu(target.processes), _cpu([target.database])
     readers = [_Reader() for _ in range(chats)]
     talks = [
-        asyncio.create_task(reader.chat(target, count, after=_START_SECONDS * place / chats))
+        asyncio.create_task(reader.chat(target, count, after=start_seconds * place / chats))
         for place, reader in enumerate(readers)
     ]
     await asyncio.sleep(count / CHUNKS_A_SECOND)
     megabytes = sum(process.memory_info().rss for process in _with_children(target.processes)) / 1e6
-    done, late = await asyncio.wait(talks, timeout=_START_SECONDS + _OVERTIME_SECONDS)
+    done, late = await asyncio.wait(talks, timeout=start_seconds + _OVERTIME_SECONDS)
     cpu, database_cpu = _cpu(target.processes) - before[0], _cpu([target.database]) - before[1]
     for talk in late:
         talk.cancel()
     for talk in done:
         talk.result()
     arrived = sum(len(reader.delays) for reader in readers)
-    cuts = statistics.quantiles([delay for reader in readers for delay in reader.all_delays(count)], n=20)
-    return Sample(cpu / arrived, database_cpu / arrived, cuts[9], cuts[18], megabytes, not late)
+    cuts = statistics.quantiles([delay for reader in readers for delay in reader.all_delays(count)], n=100)
+    return Sample(cpu / arrived, database_cpu / arrived, cuts[49], cuts[94], cuts[98], megabytes, not late)
 
 
 class _Reader:

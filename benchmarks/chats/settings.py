@@ -4,6 +4,7 @@ ROOT_URLCONF = "benchmarks.chats.floors"
 A2A_HISTORY = {
     "AGENTS": {
         "async": {"FUNCTION": "benchmarks.chats.agents.asynchronous"},
+        "words": {"FUNCTION": "benchmarks.chats.agents.words"},
         "sync": {"FUNCTION": "benchmarks.chats.agents.synchronous"},
         "executor": {"EXECUTOR": "benchmarks.chats.agents.Executor"},
         "queued": {"FUNCTION": "benchmarks.chats.agents.asynchronous", "CELERY_QUEUE": "agents"},
