@@ -1,14 +1,16 @@
 """How a task asks whether a tool may run, and how a message answers."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from a2a_history.wire.damage import MASK
 from a2a_history.wire.objects import without
 from a2a_history.wire.parts import NOTICE, text_of
-from a2a_history.wire.steps import ToolCall
 from a2a_history.wire.tool_values import arguments_as_object
 from a2a_history.wire.values import Json, clean, dumps
+
+if TYPE_CHECKING:  # The models import this module, and Django should start without the steps.
+    from a2a_history.wire.steps import ToolCall
 
 #: The metadata key of a data part, and its two values.
 APPROVAL, REQUEST, ANSWER = "a2a_history/approval", "request", "answer"
@@ -31,10 +33,13 @@ class ApprovalAnswer(NamedTuple):
     reason: str = ""
 
 
-def request(calls: Sequence[ToolCall], *, with_arguments: bool = True) -> Json:
+def request(calls: Sequence["ToolCall | ApprovalRequest"], *, with_arguments: bool = True) -> Json:
     """The parts and metadata of the notice with which a task waits for these calls to be approved."""
     names = [
-        f"{call.name}({dumps(arguments_as_object(call.arguments))})" if with_arguments else call.name for call in calls
+        f"{call.name}({dumps(arguments_as_object(call.arguments))})"
+        if with_arguments and not isinstance(call, ApprovalRequest)
+        else call.name
+        for call in calls
     ]
     question = {"text": f"May I run {' and '.join(names)}? Answer yes or no."}
     parts = [{"data": {"id": call.id, "name": call.name}, "metadata": {APPROVAL: REQUEST}} for call in calls]

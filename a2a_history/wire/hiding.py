@@ -13,7 +13,6 @@ from a2a_history.wire import approvals, kinds
 from a2a_history.wire.damage import MASK
 from a2a_history.wire.kinds import Kind
 from a2a_history.wire.objects import without
-from a2a_history.wire.steps import ToolCall
 from a2a_history.wire.values import Json
 
 _KINDS = {
@@ -60,7 +59,7 @@ class Hiding:
         if any("metadata" in part for part in parts):
             shown = list(filter(None, map(self._part, parts)))
             if Kind.TOOL_CALL in self.kinds and (requests := approvals.requests_in(content)):
-                shown = approvals.request([ToolCall(*request) for request in requests], with_arguments=False)["parts"]
+                shown = approvals.request(requests)["parts"]
             if len(shown) < len(parts) and all(part == {"text": ""} for part in shown):
                 return None
             content = content if shown == parts else content | {"parts": shown}
