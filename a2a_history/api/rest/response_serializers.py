@@ -156,13 +156,13 @@ def _type_of(part: Json, holder: Json) -> str:
 class TaskSerializer(Serializer):
     """An A2A task. Its history is in the conversation's messages, under its `taskId`."""
 
-    id = TextField(source="task.task_id")
-    state = ChoiceField(State.values, source="task.state")
+    id = TextField(source="task.row.task_id")
+    state = ChoiceField(State.values, source="task.row.state")
     statusMessage = MessageSerializer(source="status_message", allow_null=True)
     artifacts = MessageSerializer(many=True)
-    metadata = DictField(source="task_metadata")
-    createdAt = TimestampField(source="task.created_at")
-    updatedAt = TimestampField(source="task.status_at", help_text="The time of its status.")
+    metadata = DictField(source="task.metadata")
+    createdAt = TimestampField(source="task.row.created_at")
+    updatedAt = TimestampField(source="task.row.status_at", help_text="The time of its status.")
 
 
 class MatchSerializer(Serializer):

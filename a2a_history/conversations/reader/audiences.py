@@ -9,7 +9,7 @@ from itertools import chain
 from django.db.models import Q
 
 from a2a_history.conversations.queries import paths, reading
-from a2a_history.conversations.reader.entries import Entry
+from a2a_history.conversations.reader.entries import Entry, TaskEntry
 from a2a_history.conversations.storage import paging
 from a2a_history.errors import NotFound
 from a2a_history.models import Context, Message, Task
@@ -76,8 +76,8 @@ class Reader:
                     return entry, part
         raise NotFound("There is no such file.")
 
-    def metadata_of(self, task: Task) -> Json:
-        return self.hiding.metadata(task.metadata)
+    def task(self, row: Task) -> TaskEntry:
+        return TaskEntry(row, self.hiding.metadata(row.metadata))
 
     def events(self, withheld: Iterable[str] = ()) -> HiddenStream:
         """A filter for one stream of a task's A2A events, which may begin with the task itself."""

@@ -1,4 +1,4 @@
-"""A message or artifact as one audience sees it."""
+"""A message, an artifact or a task, as one audience sees it."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -98,3 +98,9 @@ class Entry(NamedTuple):
     def read_file(self, part: Json) -> bytes:
         """The bytes of one of its parts, or none if they have been redacted since."""
         return files.read_whole(Message(pk=self.pk), part["blob"]["sha256"])
+
+
+class TaskEntry(NamedTuple):
+    #: For its ids, state and times.
+    row: Task
+    metadata: Json

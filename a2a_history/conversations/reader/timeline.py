@@ -8,15 +8,13 @@ from django.db.models import OuterRef, Q, QuerySet, Subquery
 
 from a2a_history.conversations.queries import paths, reading
 from a2a_history.conversations.reader.audiences import Reader
-from a2a_history.conversations.reader.entries import Entry
+from a2a_history.conversations.reader.entries import Entry, TaskEntry
 from a2a_history.conversations.reader.sections import Section
 from a2a_history.models import Message, Task
-from a2a_history.wire.values import Json
 
 
 class Outcome(NamedTuple):
-    task: Task
-    task_metadata: Json
+    task: TaskEntry
     status_message: Entry | None
     artifacts: list[Entry]
 
@@ -62,10 +60,7 @@ def outcomes(reader: Reader, tasks: Sequence[Task]) -> list[Outcome]:
     statuses, artifacts = {item.seq: item for item in found[: len(said)]}, defaultdict(list)
     for item in found[len(said) :]:
         artifacts[item.task_id].append(item)
-    return [
-        Outcome(task, reader.metadata_of(task), statuses.get(task.status_seq or 0), artifacts[task.pk])
-        for task in tasks
-    ]
+    return [Outcome(reader.task(task), statuses.get(task.status_seq or 0), artifacts[task.pk]) for task in tasks]
 
 
 def with_versions(reader: Reader, page: Sequence[Entry]) -> list[Entry]:

@@ -7,10 +7,10 @@ from typing import Any
 from a2a_history.conversations.queries import authorship
 from a2a_history.conversations.queries.authorship import AuthorFilter
 from a2a_history.conversations.reader import Entry
+from a2a_history.conversations.reader.entries import TaskEntry
 from a2a_history.conversations.transfer.row_pages import RowPages
 from a2a_history.conversations.writing import labels
-from a2a_history.models import Context, Feedback, Message, Task
-from a2a_history.wire.values import Json
+from a2a_history.models import Context, Feedback, Message
 
 
 class Excerpt(RowPages):
@@ -25,13 +25,13 @@ class Excerpt(RowPages):
         if any(whose != AuthorFilter.MINE for whose in self._share.messages.values()):
             self._describe_own_turns()
 
-    def tasks(self) -> Iterator[Task]:
-        return (task for task in super().tasks() if AuthorFilter.MINE in self._whose(task))
-
-    def metadata_of(self, task: Task) -> Json:
-        """There is no telling which turn set it."""
-        is_own = task.metadata and self._whose(task) == AuthorFilter.MINE and not self._was_taken_over(task.pk)
-        return super().metadata_of(task) if is_own else {}
+    def tasks(self) -> Iterator[TaskEntry]:
+        for task in super().tasks():
+            whose = self._share.tasks.get(task.row.pk, AuthorFilter.OTHERS)
+            # Where several people have had turns, there is no telling which of them set the metadata.
+            is_shared = task.metadata and (whose != AuthorFilter.MINE or self._was_taken_over(task.row.pk))
+            if AuthorFilter.MINE in whose:
+                yield task._replace(metadata={}) if is_shared else task
 
     def messages(self) -> Iterator[Entry]:
         for row in super().messages():
@@ -42,9 +42,6 @@ class Excerpt(RowPages):
     def feedback_on(self, row: Entry) -> Feedback | None:
         feedback = super().feedback_on(row)
         return feedback if feedback and feedback.author_id == self._user.pk else None
-
-    def _whose(self, task: Task) -> AuthorFilter:
-        return self._share.tasks.get(task.pk, AuthorFilter.OTHERS)
 
     def _was_taken_over(self, task_pk: int | None) -> bool:
         """Whether someone else has continued a task since this export began, and so may have changed its rows."""

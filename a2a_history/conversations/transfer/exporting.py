@@ -10,6 +10,7 @@ from django.db.models import QuerySet
 from a2a_history.conversations.access.callers import checked_scope, is_private, is_saved
 from a2a_history.conversations.queries import authorship
 from a2a_history.conversations.reader import Entry
+from a2a_history.conversations.reader.entries import TaskEntry
 from a2a_history.conversations.storage.paging import pages
 from a2a_history.conversations.transfer import markdown, other_words, records
 from a2a_history.conversations.transfer.excerpts import Excerpt
@@ -157,8 +158,8 @@ def _lines(conversations: Iterable[RowPages], header: Json, user: Any, for_staff
         yield _line({"type": "context"} | _context(rows, header, user, for_staff))
         written: set[int | None] = {None}
         for row in rows:
-            if isinstance(row, Task):
-                written.add(row.pk)
+            if isinstance(row, TaskEntry):
+                written.add(row.row.pk)
                 yield _line({"type": "task"} | ids | _task(rows, for_staff, row))
             # A message that was read just before its task was deleted could not be imported without that.
             elif row.task_id in written or Task.objects.filter(pk=row.task_id or 0).exists():
@@ -195,10 +196,10 @@ def _other_words(rows: RowPages, user: Any, for_staff: bool) -> dict[str, list[J
     return other_words.of_context(rows.context, for_staff=for_staff, author=user if isinstance(rows, Excerpt) else None)
 
 
-def _task(rows: RowPages, for_staff: bool, task: Task) -> Json:
+def _task(rows: RowPages, for_staff: bool, task: TaskEntry) -> Json:
     """A framework's state may hold what `HIDE` keeps from owners, and what others said in earlier turns."""
-    state = rows.framework_state_of(task) if for_staff and not isinstance(rows, Excerpt) else None
-    return records.of_task(task, rows.metadata_of(task)) | ({"frameworkState": state} if state else {})
+    state = rows.framework_state_of(task.row) if for_staff and not isinstance(rows, Excerpt) else None
+    return records.of_task(task.row, task.metadata) | ({"frameworkState": state} if state else {})
 
 
 def _message(rows: RowPages, user: Any, row: Entry) -> Json:

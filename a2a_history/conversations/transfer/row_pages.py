@@ -9,6 +9,7 @@ from django.db.models import Max
 
 from a2a_history.conversations.queries import paths, reading
 from a2a_history.conversations.reader import Audience, Entry, Reader
+from a2a_history.conversations.reader.entries import TaskEntry
 from a2a_history.conversations.storage.paging import pages
 from a2a_history.models import Context, Feedback, FrameworkState, Message, Task
 from a2a_history.wire.states import TERMINAL
@@ -35,11 +36,8 @@ class RowPages:
         self.reader = Reader(self.context, Audience.STAFF if is_staff else Audience.OWNER)
         return self
 
-    def tasks(self) -> Iterator[Task]:
-        return chain.from_iterable(pages(self.context.tasks.all(), _PAGE))
-
-    def metadata_of(self, task: Task) -> Json:
-        return self.reader.metadata_of(task)
+    def tasks(self) -> Iterator[TaskEntry]:
+        return map(self.reader.task, chain.from_iterable(pages(self.context.tasks.all(), _PAGE)))
 
     def messages(self) -> Iterator[Entry]:
         """In the transcript's order, each with its `task` and its `feedback`."""
@@ -75,12 +73,12 @@ class RowPages:
         path = tree.path_to(branch) if branch in tree.nodes else []
         return next((number for number in reversed(path) if number in self.branches), paths.ROOT)
 
-    def __iter__(self) -> Iterator[Task | Entry]:
+    def __iter__(self) -> Iterator[TaskEntry | Entry]:
         """Tasks and messages together, each task ahead of its first message."""
         tasks = self.tasks()
         upcoming = next(tasks, None)
         for row in self.messages():
-            while upcoming and upcoming.pk <= (row.task_id or 0):
+            while upcoming and upcoming.row.pk <= (row.task_id or 0):
                 yield upcoming
                 upcoming = next(tasks, None)
             yield row
