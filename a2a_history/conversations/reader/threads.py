@@ -96,7 +96,8 @@ def task_named(reader: Reader, task_id: str) -> Task | None:
 def find_question(reader: Reader, where: Q, *, preferably: Q) -> Entry | None:
     """The user's first such message on a path or, failing that, in any version."""
     where &= Q(role=ROLES.USER)
-    return reader.first(where & preferably) or reader.first(where)
+    found = reader.first(where)  # A new message has a new id, so this is usually the only query.
+    return found and (reader.first(where & preferably) or found)
 
 
 def first_reply(reader: Reader, question: Entry) -> int | None:
