@@ -83,7 +83,7 @@ def test_a_send_returns_at_the_request_and_a_subscriber_gets_the_result(host):
 
 
 def test_saying_done_as_the_grant_arrives_pays_once(host, monkeypatch):
-    monkeypatch.setattr("a2a_history.agents.runtime.admission._GRACE_SECONDS", 60)
+    monkeypatch.setattr("a2a_history.agents.runtime.busy_tasks._GRACE_SECONDS", 60)
     payer = Payer()
     bot = host(payer)
     task_id = bot.send("Pay")["id"]
@@ -96,7 +96,7 @@ def test_saying_done_as_the_grant_arrives_pays_once(host, monkeypatch):
 
 
 def test_a_message_takes_over_from_an_agent_that_is_still_waiting(host, monkeypatch):
-    monkeypatch.setattr("a2a_history.agents.runtime.admission._GRACE_SECONDS", 0)
+    monkeypatch.setattr("a2a_history.agents.runtime.busy_tasks._GRACE_SECONDS", 0)
     payer = Payer()
     bot = host(payer)
     task_id = bot.send("Pay")["id"]

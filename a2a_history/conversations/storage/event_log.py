@@ -1,8 +1,8 @@
 """A task's events as they are stored: a chunk as little more than its text, and those of a finished turn in one row.
 
 A row's payload is one event, or a list that ends with the event of the row's version. An item of that list is an event,
-or a run of chunks: `[artifact, text, text, …]`, where the artifact's one part has no text. So a follower who is behind
-still gets each event as it was, from wherever they had got to.
+or a run of chunks: `[artifact, text, text, …]`, where the artifact has one blank part, or is only an id if that says
+all. So a follower who is behind still gets each event as it was, from wherever they had got to.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -82,6 +82,7 @@ def _items(payloads: Iterable[Json]) -> list[Any]:
         match update["artifact"]["parts"] if is_chunk else None:
             case [{"text": text} as part]:
                 blank = update["artifact"] | {"parts": [part | {"text": ""}]}
+                blank = blank["artifactId"] if blank == _plain(blank["artifactId"]) else blank
                 if not (items and isinstance(items[-1], list) and items[-1][0] == blank):
                     items.append([blank])
                 items[-1].append(text)
@@ -90,11 +91,16 @@ def _items(payloads: Iterable[Json]) -> list[Any]:
     return items
 
 
+def _plain(artifact_id: str) -> Json:
+    return {"artifactId": artifact_id, "parts": [{"text": ""}]}
+
+
 def _unpacked(last: int, held: Any) -> Iterator[tuple[int, Json]]:
     payloads = []
     for item in held if isinstance(held, list) else [held]:
         if isinstance(item, list):
             blank, *texts = item
+            blank = _plain(blank) if isinstance(blank, str) else blank
             chunks = (blank | {"parts": [blank["parts"][0] | {"text": text}]} for text in texts)
             payloads += [{"artifactUpdate": {"artifact": chunk, "append": True}} for chunk in chunks]
         else:
