@@ -16,7 +16,7 @@ from a2a_history.agents.runtime.committer import Committer, Listener
 from a2a_history.agents.runtime.outbox import Outbox
 from a2a_history.agents.runtime.responders import Assignment, Responder
 from a2a_history.agents.runtime.stalls import StallWatch
-from a2a_history.background import database, jobs
+from a2a_history.background import collector, database, jobs
 from a2a_history.background.supervisor import Lease
 from a2a_history.background.threads import Threads, in_background
 from a2a_history.conversations.queries import updates
@@ -57,6 +57,7 @@ class Run:
         self._seconds = conf.limits_of(self.task.agent).turn_seconds
         self._overdue_at = time.monotonic() + (self._seconds or math.inf) + _OVERTIME_SECONDS
         running[self.task.pk] = self
+        collector.allow_for(len(running))
         self._watch()
 
     @property
@@ -118,6 +119,7 @@ class Run:
             jobs.supervisor().forget(self._lease)
             if running.get(self.task.pk) is self:
                 del running[self.task.pk]
+            collector.allow_for(len(running))
 
     def _watch(self) -> None:
         supervisor = jobs.supervisor()
