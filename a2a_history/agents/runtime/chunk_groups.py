@@ -15,8 +15,8 @@ from a2a_history.background.threads import per_process
 from a2a_history.conversations.writing import group_commit
 from a2a_history.models import Event
 
-#: A reply still moves over 30 times a second, and a shorter time would cost more statements than anyone could notice.
-_GROUP_SECONDS = 0.03
+#: A reply still moves 16 times a second. Each commit logs about 700 bytes for each turn, however short its chunk.
+_GROUP_SECONDS = 0.06
 
 
 class Member(Protocol):
@@ -28,7 +28,7 @@ class Member(Protocol):
 
 
 class ChunkGroup:
-    """Stores its members' chunks at most every 30 ms. The first chunk after a pause does not wait."""
+    """Stores its members' chunks at most every 60 ms. The first chunk after a pause does not wait."""
 
     _by_loop: "weakref.WeakKeyDictionary[asyncio.AbstractEventLoop, ChunkGroup]" = weakref.WeakKeyDictionary()
 
@@ -46,6 +46,13 @@ class ChunkGroup:
         self._members.append(member)
         if self._server is None:  # It serves every turn, so it has the context of none.
             self._server = asyncio.create_task(self._serve(), context=contextvars.Context())
+
+    def leave(self, member: Member) -> bool:
+        """Take a member out before its turn comes, and tell whether it was waiting for that."""
+        is_waiting = member in self._members
+        if is_waiting:
+            self._members.remove(member)
+        return is_waiting
 
     async def _serve(self) -> None:
         try:

@@ -88,6 +88,12 @@ class Committer:
     def _start(self) -> None:
         if self._is_idle.is_set():
             self._next()
+        elif self.pending and not self._can_wait() and self._group.leave(self):
+            in_background(self._write())
+
+    def _can_wait(self) -> bool:
+        """Whether what is pending can go with the next group. The end of a reply, or a tool call, should not wait."""
+        return len(self.pending) < _BACKLOG and group_commit.continues(self.pending[-1], self._streaming_id)
 
     def _next(self) -> None:
         self._batch = []
@@ -95,7 +101,7 @@ class Committer:
             self._is_idle.set()
             return
         self._is_idle.clear()
-        if group_commit.continues(self.pending[-1], self._streaming_id):
+        if self._can_wait():
             self._group.join(self)
         else:
             in_background(self._write())
