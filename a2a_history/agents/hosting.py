@@ -10,7 +10,7 @@ from collections.abc import AsyncGenerator
 from a2a_history import compatibility
 from a2a_history.agents.loading import responder_for
 from a2a_history.agents.registry import Call
-from a2a_history.agents.runtime import admission, followers, runs
+from a2a_history.agents.runtime import admission, calling, followers, runs
 from a2a_history.agents.runtime.followers import Feed, Follower
 from a2a_history.agents.runtime.responders import Assignment
 from a2a_history.agents.turn import Turn
@@ -88,7 +88,7 @@ def cancel(call: Call, task: Task, params: Json) -> Json:
         turn = Turn(call.caller, task, {"parts": []}, task.context.last_seq)
         assignment = Assignment(call, turn, params | {"id": task.task_id}, database.call(turns.document, task))
         with contextlib.suppress(TimeoutError):  # Some agent is blocking the loop.
-            threads.spawn(runs.cancel(responder_for(call.agent), assignment)).result(runs.CANCEL_SECONDS + 1)
+            threads.spawn(runs.cancel(responder_for(call.agent), assignment)).result(calling.CANCEL_SECONDS + 1)
     database.call(turns.cancel, task)
     result: Json | None = waiting.block_on(_for_caller(database.call(updates.outcome, task), task)).get("task")
     if result is None or states.read(result["status"]["state"]) != states.State.CANCELED:

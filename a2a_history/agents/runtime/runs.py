@@ -6,12 +6,10 @@ import dataclasses
 import logging
 import math
 import time
-from collections.abc import Awaitable
-
-from asgiref.sync import ThreadSensitiveContext
 
 from a2a_history import conf
 from a2a_history.agents.runtime import lingering
+from a2a_history.agents.runtime.calling import ask_to_cancel, is_own_cancellation, on_thread
 from a2a_history.agents.runtime.committer import Committer, Listener
 from a2a_history.agents.runtime.outbox import Outbox
 from a2a_history.agents.runtime.responders import Assignment, Responder
@@ -29,7 +27,6 @@ from a2a_history.wire.states import State
 logger = logging.getLogger(__name__)
 
 _FAILED = "The agent failed. The details are in the server's log."
-CANCEL_SECONDS = 5
 #: If a turn's loop has not ended it this long after its time, that loop is blocked.
 _OVERTIME_SECONDS = 1
 
@@ -87,7 +84,7 @@ class Run:
         self._is_canceled = True
         async with self._canceling:
             if self._work:
-                await _ask_to_cancel(self._responder, assignment, self._outbox)
+                await ask_to_cancel(self._responder, assignment, self._outbox)
                 self._work.cancel()
             self._outbox.end(State.CANCELED)
         await self._committer.flush()
@@ -174,12 +171,12 @@ class Run:
         if self._is_canceled:
             return
         try:
-            await _on_thread(self._thread, self._responder.respond(self.assignment, self._outbox))
+            await on_thread(self._thread, self._responder.respond(self.assignment, self._outbox))
         except TurnFailed as error:
             logger.warning("%s failed: %s", self.task, error)
             self._end(str(error))
         except (Exception, SystemExit, asyncio.CancelledError) as error:
-            if _is_own_cancellation(error):
+            if is_own_cancellation(error):
                 raise
             logger.exception("The agent %r failed in %s.", self.assignment.turn.agent, self.task)
             self._end(_FAILED)
@@ -203,7 +200,7 @@ class Run:
         if is_unaware and not self._outbox.is_superseded:
             shown = self.assignment.task_before or self.admission.opening
             assignment = dataclasses.replace(self.assignment, params={"id": self.task.task_id}, task_before=shown)
-            await _ask_to_cancel(self._responder, assignment, self._outbox)
+            await ask_to_cancel(self._responder, assignment, self._outbox)
         with contextlib.suppress(*database.OUTAGE):
             await database.run(leases.abandon, self.task, _FAILED)
             if listener := self._committer.listener:
@@ -224,7 +221,7 @@ async def cancel(responder: Responder, assignment: Assignment, listener: Listene
     elif not task.is_running or await database.run(_is_queued_again, task):  # Its agent knows it, but is not running.
         committer = Committer(task, asyncio.get_running_loop())
         committer.listener, outbox = listener, Outbox(committer, assignment.call)
-        await _ask_to_cancel(responder, assignment, outbox)
+        await ask_to_cancel(responder, assignment, outbox)
         outbox.end(State.CANCELED)
         await committer.flush()
     events = await database.run(turns.cancel, task)
@@ -234,28 +231,3 @@ async def cancel(responder: Responder, assignment: Assignment, listener: Listene
 
 def _is_queued_again(task: Task) -> bool:
     return task.turn > 1 and task.turns.filter(handover__isnull=False).exists()
-
-
-async def _ask_to_cancel(responder: Responder, assignment: Assignment, outbox: Outbox) -> None:
-    try:
-        async with asyncio.timeout(CANCEL_SECONDS):
-            await _on_thread(Threads(1, "agent"), responder.cancel(assignment, outbox))
-    except (Exception, SystemExit, asyncio.CancelledError) as error:
-        if _is_own_cancellation(error):
-            raise
-        logger.warning("An executor did not cancel %s, which is canceled all the same: %r", outbox.task, error)
-
-
-def _is_own_cancellation(error: BaseException) -> bool:
-    """Any other `CancelledError` came from something that the agent awaited, and is its own failure."""
-    task = asyncio.current_task()
-    return isinstance(error, asyncio.CancelledError) and task is not None and task.cancelling() > 0
-
-
-async def _on_thread(thread: Threads, call: Awaitable[None]) -> None:
-    """Otherwise the ORM calls and synchronous code of all turns would queue for one thread."""
-    try:
-        async with ThreadSensitiveContext(executor=thread):
-            await call
-    finally:
-        thread.shutdown()

@@ -1,8 +1,6 @@
 """Titles that the project's `TITLE` function writes, in the background so that no turn waits for them."""
 
 import contextlib
-from itertools import groupby
-from typing import NamedTuple
 
 from a2a_history import conf
 from a2a_history.conversations.queries import reading
@@ -11,21 +9,12 @@ from a2a_history.conversations.storage.transactions import write
 from a2a_history.conversations.writing import labels
 from a2a_history.conversations.writing.changes import Changes
 from a2a_history.errors import NotFound
-from a2a_history.models import Context, Message
+from a2a_history.models import Context
 from a2a_history.wire import states
 from a2a_history.wire.states import State
 from a2a_history.wire.values import clean_text
 
 KIND = "title"
-#: How far into a conversation its first answer is looked for.
-_ENTRIES = 100
-
-
-class Exchange(NamedTuple):
-    #: As it was before the words were read.
-    context: Context
-    question: Message
-    answer: str
 
 
 def ask_if_due(changes: Changes) -> None:
@@ -37,29 +26,23 @@ def ask_if_due(changes: Changes) -> None:
         changes.jobs.append(KIND)
 
 
-def first_exchange(context_pk: int) -> Exchange | None:
-    """What to write a title from. If the agent has said nothing in words yet, its next turn asks again."""
-    asked = Context.objects.filter(pk=context_pk, title_state=Context.TitleState.ASKED)
-    if (context := asked.first()) is None:
-        return None
-    rows = reading.up_to_date(reading.transcript(context).filter(is_progress=False)[:_ENTRIES])
-    questions = {row.seq: row for row in rows if row.role == Message.Role.USER}
-    replies = [row for row in rows if row.turn and row.seq not in questions and not row.is_notice]
-    turns = dict(context.turns.filter(question_seq__in=questions).values_list("number", "question_seq"))
-    for number, run in groupby(replies, lambda row: row.turn or 0):
-        if number in turns and (answer := "\n".join(filter(None, (row.text for row in run)))):
-            return Exchange(context, questions[turns[number] or 0], answer)
+def still_asked(context_pk: int) -> Context | None:
+    return Context.objects.filter(pk=context_pk, title_state=Context.TitleState.ASKED).first()
+
+
+def ask_again_later(context: Context) -> None:
+    """The agent has said nothing in words yet, so its next turn is to ask."""
+    asked = Context.objects.filter(pk=context.pk, title_state=Context.TitleState.ASKED)
     write(lambda: asked.update(title_state=Context.TitleState.DERIVED))
-    return None
 
 
-def store(exchange: Exchange, written: str) -> None:
-    """Save the title, unless the words that it was written from have been redacted or edited meanwhile."""
-    asked, title = exchange.context, labels.title_of({"parts": [{"text": clean_text(written)}]})
+def store(asked: Context, question_pk: int, written: str) -> None:
+    """Save the title, unless its words have been redacted or edited since `asked` was read."""
+    title = labels.title_of({"parts": [{"text": clean_text(written)}]})
 
     def work(context: Context) -> bool:
         is_asked = (context.redaction_count, context.title_state) == (asked.redaction_count, Context.TitleState.ASKED)
-        if not (is_asked and title and reading.transcript(context).filter(pk=exchange.question.pk).exists()):
+        if not (is_asked and title and reading.transcript(context).filter(pk=question_pk).exists()):
             return False
         context.title, context.title_state = title, Context.TitleState.WRITTEN
         context.save(update_fields=["title", "title_state"])
