@@ -18,6 +18,7 @@ from a2a_history.models import Compaction, Context, Task
 from a2a_history.wire import approvals
 from a2a_history.wire.kinds import INSTRUCTIONS
 from a2a_history.wire.steps import to_parts
+from tests.rpc_client import RPC
 from tests.support import ROOT, message, task
 from tests.test_routes import PATTERNS
 
@@ -159,3 +160,15 @@ def test_no_view_goes_round_the_reader():
     assert words == {("pydantic_ai.py", "context.messages")}  # That context is the framework's own.
     leaky = "[row.payload for row in self.conversation.messages.all()]"
     assert set(ways_round_the_reader(leaky, {})) == {"row.payload", "self.conversation.messages"}
+
+
+def test_a_title_that_is_a_request_for_approval_hides_its_arguments_too(alice, api, configure):
+    request = message("", "agent") | approvals.request([ToolCall("c", "pay", {"iban": "DE89"})])
+    first = message() | {"parts": [{"data": {"form": 1}}]}
+    record(task(first, state="input-required", reply=request), agent="echo", user=alice)
+    configure(AGENTS={"echo": {"HIDE": ["tool_calls"]}})
+
+    urls = ["/api/contexts/", "/api/export/", "/api/agents/echo/contexts/c1/export/?format=markdown"]
+    answers = [*(api.get(url).getvalue().decode() for url in urls), RPC(api, "echo").call("contexts/list")]
+
+    assert all("May I run pay" in str(answer) and "DE89" not in str(answer) for answer in answers)

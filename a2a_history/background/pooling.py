@@ -24,9 +24,14 @@ def is_pooled(alias: str) -> bool:
     return bool(connections.settings[alias]["OPTIONS"].get("pool"))
 
 
-def for_agent() -> None:
-    """From now on this thread waits, however long, while agents hold their share of a pool."""
-    _use(_Rationed)
+def for_agent(team: set[object] | None = None) -> None:
+    """From now on this thread waits, however long, while agents hold their share of a pool.
+
+    The threads of one turn pass the same `team`. While one of them has a place, the others do not wait for theirs,
+    since that one may be waiting for them.
+    """
+    for connection in _use(_Rationed):
+        connection.team = set() if team is None else team
 
 
 def for_runtime() -> None:
@@ -43,10 +48,12 @@ def release_if_wanted() -> bool:
     return any(connection.connection for connection in held)
 
 
-def _use(behaviour: type) -> None:
-    for alias in filter(is_pooled, connections):
+def _use(behaviour: type) -> list[Any]:
+    aliases = list(filter(is_pooled, connections))
+    for alias in aliases:
         backend: type = type(connections[alias])
         connections[alias] = _backend(behaviour, backend)(connections.settings[alias], alias)
+    return [connections[alias] for alias in aliases]
 
 
 @functools.cache
@@ -70,6 +77,8 @@ class _Share:
 
 class _Rationed(_Sharing):
     _shares: dict[object, _Share] = {}
+    #: Those connections of its turn that have a place.
+    team: set[object]
     _held: _Share | None = None
     #: A server-side cursor lives in its connection, which therefore cannot be lent to another thread.
     _has_cursor = False
@@ -78,9 +87,12 @@ class _Rationed(_Sharing):
         if self._held is None:
             share = self._shares.setdefault(self.pool, _Share(max(1, int(self.pool.max_size * _AGENTS_SHARE))))
             share.waiting.add(self)
-            share.places.acquire()
+            while not (has_place := share.places.acquire(timeout=_PATIENCE_SECONDS)) and not self.team:
+                pass
             share.waiting.remove(self)
-            self._held = share
+            if has_place:
+                self._held = share
+                self.team.add(self)
         try:
             super().connect()
         except Error:
@@ -92,6 +104,7 @@ class _Rationed(_Sharing):
             super().close()
         finally:
             if self._held:
+                self.team.discard(self)
                 self._held.places.release()
             self._held, self._has_cursor = None, False
 

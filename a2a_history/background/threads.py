@@ -8,10 +8,11 @@ import os
 import queue
 import sys
 import threading
-from collections.abc import Callable, Coroutine
-from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
+from collections.abc import Awaitable, Callable, Coroutine
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
+from asgiref.sync import ThreadSensitiveContext
 from django.db import Error, connections
 
 from a2a_history import compatibility
@@ -21,6 +22,7 @@ T = TypeVar("T")
 
 #: How often an idle thread that keeps a pooled connection looks whether another wants it.
 _LOOK_SECONDS = 0.1
+_BLOCKING_THREADS = 32
 
 # An event loop keeps only weak references to its tasks.
 _unfinished: set[asyncio.Task[None]] = set()
@@ -43,7 +45,7 @@ class Threads(ThreadPoolExecutor):
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._lock = threading.Lock()
         self._started = self._unfinished = 0
-        self._ended: Future[None] = Future()
+        self._when_idle: list[Callable[[], None]] = []
 
     def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
         future: Future[T] = Future()
@@ -63,9 +65,13 @@ class Threads(ThreadPoolExecutor):
     def is_busy(self) -> bool:
         return bool(self._unfinished)
 
-    def when_ended(self, callback: Callable[[], None]) -> None:
-        """For a pool of one: call this once its thread has ended, or at once if it has."""
-        self._ended.add_done_callback(lambda _: callback())
+    def when_idle(self, callback: Callable[[], None]) -> None:
+        """Call this once it has no work, which may be at once."""
+        with self._lock:
+            if self._unfinished:
+                self._when_idle.append(callback)
+                return
+        callback()
 
     def _grow(self) -> None:
         try:
@@ -80,8 +86,6 @@ class Threads(ThreadPoolExecutor):
         while job := self._next():
             job()
             del job  # Or an idle thread would keep its last result alive.
-        with contextlib.suppress(InvalidStateError):  # Another of the pool's threads was first.
-            self._ended.set_result(None)
         connections.close_all()
 
     def _next(self) -> Callable[[], None] | None:
@@ -104,6 +108,50 @@ class Threads(ThreadPoolExecutor):
         finally:
             with self._lock:
                 self._unfinished -= 1
+                callbacks, self._when_idle = ([], self._when_idle) if self._unfinished else (self._when_idle, [])
+            for callback in callbacks:
+                callback()
+
+
+class AgentThreads:
+    """The threads of one call to an agent, so that one which hangs uses up no other's. Each starts if it is used."""
+
+    def __init__(self) -> None:
+        setup = functools.partial(pooling.for_agent, set())
+        self._own = Threads(1, "agent", setup=setup)
+        self.blocking = Threads(_BLOCKING_THREADS, "blocking", idle_seconds=1, setup=setup)
+        self.is_open = True
+
+    @property
+    def is_busy(self) -> bool:
+        return self._own.is_busy or self.blocking.is_busy
+
+    def when_idle(self, callback: Callable[[], None]) -> None:
+        self._own.when_idle(lambda: self.blocking.when_idle(callback))
+
+    async def run(self, call: Awaitable[None]) -> None:
+        """Await a call, with its synchronous code, its queries and (on our loop) its `to_thread` calls on these."""
+        token = _agents_threads.set(self)
+        try:
+            async with ThreadSensitiveContext(executor=self._own):
+                await call
+        finally:
+            _agents_threads.reset(token)
+            self.is_open = False
+            self._own.shutdown()
+            self.blocking.shutdown()
+
+
+_agents_threads = contextvars.ContextVar[AgentThreads | None]("a2a_history.agents_threads", default=None)
+
+
+class _DefaultExecutor(Threads):
+    """Hands an agent's work to that agent's threads."""
+
+    def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        if (threads := _agents_threads.get()) and threads.is_open:
+            return threads.blocking.submit(function, *args, **kwargs)
+        return super().submit(function, *args, **kwargs)
 
 
 def per_process(make: Callable[[], T]) -> Callable[[], T]:
@@ -142,7 +190,7 @@ def event_loop() -> asyncio.AbstractEventLoop:
     compatibility.require_real_threads()
     # uvloop's if the server has loaded that, since it takes much less time for each event.
     loop: asyncio.AbstractEventLoop = sys.modules.get("uvloop", asyncio).new_event_loop()
-    loop.set_default_executor(Threads(32, "blocking", idle_seconds=1))
+    loop.set_default_executor(_DefaultExecutor(_BLOCKING_THREADS, "blocking", idle_seconds=1))
 
     def run() -> None:
         while True:

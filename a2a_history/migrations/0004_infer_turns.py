@@ -8,6 +8,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from django.db import migrations, transaction
+from django.db.models import Q
 
 from a2a_history.models.jobs import Leased
 from a2a_history.models.turn_book import TurnBook
@@ -33,6 +34,18 @@ def infer_turns(apps: Any, schema_editor: Any) -> None:
                 break
         with transaction.atomic(using):
             _infer(tables, pks)
+    for pk in _written_meanwhile(tables):
+        with transaction.atomic(using):
+            tables["Turn"].filter(context=pk).delete()
+            tables["Task"].filter(context=pk).update(is_running=False)
+            _infer(tables, [pk])
+
+
+def _written_meanwhile(tables: dict[str, Any]) -> set[int]:
+    """The conversations in which a process of the earlier release has gone on, though it should have been stopped."""
+    moved = tables["Task"].filter(Q(is_running=True, lease_until=None) | Q(is_running=False, lease_until__isnull=False))
+    rows = moved, tables["Message"].filter(turn=None)
+    return {pk for found in rows for pk in found.values_list("context", flat=True)}
 
 
 def _infer(tables: dict[str, Any], pks: list[int]) -> None:

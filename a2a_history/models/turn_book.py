@@ -53,9 +53,12 @@ class TurnBook:
         if task and task.is_running and task.turn:  # We run it, so there is nothing to infer.
             return int(task.last_turn)
         if message.role == "user":
+            earlier = None if task else self._loose
             self._askers[message.seq] = asker = str(message.author_id or "")
             turn = self.open(task, message.created_at, question_seq=message.seq, asker=asker)
             if task is None:
+                if earlier and not earlier.outcome:  # Only the latest is left open for a reply.
+                    self.set(earlier.number, outcome=State.UNKNOWN, ended_at=message.created_at)
                 self._loose = turn
             return int(turn.number)
         if task is None:

@@ -8,7 +8,7 @@ numbers included, so a secret gains nothing by lying under one of our keys.
 import codecs
 import mimetypes
 import re
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Collection, Container, Mapping
 from dataclasses import dataclass
 from types import EllipsisType
 from typing import Any, TypeAlias
@@ -71,6 +71,9 @@ METADATA: Fields = {
     approvals.APPROVAL: _one_of(approvals.REQUEST, approvals.ANSWER),
     parts.REDACTED: _one_of("phrase", "whole"),
 }
+#: The keys, and the values under some of them, by which `damage` takes a part or a field to be hidden.
+_MARKED, _MARKERS = (*kinds.TYPE_KEYS, *kinds.THOUGHT_KEYS), (*kinds.PROVIDER_TOOLS, "true")
+_HIDING_KEYS = (*_MARKED, *kinds.HOLDS_MORE, kinds.IMPORTED)
 #: A message or artifact. It leaves the parts alone, since each has a shape of its own.
 CONTENT: Shape = {"metadata": METADATA, "name": WORDS, "description": WORDS, "extensions": WORDS, ...: _always}
 #: What a worker is told of a request.
@@ -86,7 +89,7 @@ class Calls:
 
     #: The ids and tool names that the agent has used. In a user's message, any other is only what the user typed.
     known: Container[str] = ()
-    #: Whether its task is unfinished, so that a call may yet be run and needs the names of its tool and parameters.
+    #: Whether its task runs or waits for approval, so that a call needs the names of its tool and parameters.
     may_run: bool = False
 
 
@@ -101,11 +104,19 @@ def masked(value: Any, shape: Shape, mask: Mask) -> Any:
     fields, result = {} if callable(shape) else shape, {}
     for key, item in value.items():
         inner = fields.get(key, fields.get(...))
-        name = mask(key) if inner is None else key
+        name = _unmistakable(key, mask(key), _HIDING_KEYS if fields is METADATA else ()) if inner is None else key
         while name != key and (name in result or name in value):  # Two keys must not become one.
             name += "_"
         result[name] = masked(item, inner or WORDS, mask)
+        if fields is METADATA and isinstance(item, str) and damage.may_be(name, _MARKED):
+            result[name] = _unmistakable(item, result[name], _MARKERS)
     return result
+
+
+def _unmistakable(text: str, masked_text: str, names: Collection[str]) -> str:
+    """Masked words must not pass for a key or marker that release 0.2 masked, so these gain a full stop."""
+    is_lookalike = masked_text != text and damage.MASK not in text and damage.may_be(masked_text, names)
+    return masked_text + "." * is_lookalike
 
 
 def skeleton(value: Any, shape: Shape) -> Any:

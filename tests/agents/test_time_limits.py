@@ -7,6 +7,7 @@ import pytest
 from django.core import checks
 
 from a2a_history.agents import send
+from a2a_history.agents.runtime import runs
 from a2a_history.conversations.retention import deletion
 from a2a_history.errors import TooManyTurns
 from a2a_history.models import Context, Job, Task, Turn
@@ -113,3 +114,39 @@ def test_the_deployment_check_names_the_agents_without_a_limit(configure):
     assert warnings() == ["A turn that hangs is never ended, for: 'pizza'."]
     configure(LIMITS=BRIEF)
     assert warnings() == []
+
+
+def test_a_stuck_to_thread_call_counts_too_and_takes_no_thread_from_others(host, configure, alice, bob, gate):
+    async def agent(turn):
+        calls = [asyncio.to_thread(lambda: turn.text == "quick" or gate.wait(100)) for _ in range(40)]
+        return str(all(await asyncio.gather(*calls)))
+
+    configure(LIMITS={"RUNNING_TURNS": 1})
+    host(agent, LIMITS=BRIEF)
+    assert send("bot", "stuck", user=alice).text == STOPPED
+    host(agent)
+
+    assert send("bot", "quick", user=bob).text == "True"
+    with pytest.raises(TooManyTurns):
+        send("bot", "quick", user=alice)
+    gate.set()
+    eventually(lambda: not Job.objects.exists())
+
+
+@pytest.mark.parametrize("way", ["requires_input", "requires_auth", "complete"])
+def test_an_agent_that_goes_on_after_its_task_has_stopped_is_only_interrupted(host, way):
+    heard = []
+
+    class Lingering(Script):
+        async def cancel(self, context, event_queue):
+            heard.append("cancel")
+
+    async def work(agent):
+        await getattr(agent, way)()
+        await asyncio.Future()
+
+    answer = host(Lingering(work), LIMITS={"TURN_SECONDS": 2}).send()
+    eventually(lambda: not runs.running)
+
+    assert (list(Task.objects.values_list("state", "is_running")), heard) == ([(state(answer), False)], [])
+    assert state(answer) != "failed"

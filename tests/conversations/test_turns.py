@@ -1,9 +1,14 @@
 """A turn knows its question, its messages, who answers it and how it ended."""
 
+import pytest
+
 from a2a_history.conversations import erase, record
+from a2a_history.conversations.retention import pruning
 from a2a_history.errors import TurnFailed
 from a2a_history.models import Context, Turn
-from tests.support import message, task
+from tests.support import message, task, transcript
+from tests.teams import store, turn
+from tests.traces import traces
 from tests.versions.conftest import Chat
 
 
@@ -80,3 +85,70 @@ def test_erasure_takes_a_persons_turns_out_of_anothers_conversation(alice, bob):
     erase(bob)
 
     assert outline() == [("user alice", ["agent alice"], "completed")]
+
+
+@pytest.fixture
+def team(django_user_model):
+    """A conversation that a third person owns."""
+    turn(django_user_model.objects.create(username="carol"), "open")
+
+
+def test_a_reply_after_a_teammates_erasure_is_still_its_askers(team, alice, bob):
+    turn(bob, "b1", id="j", state="input-required")
+    turn(alice, "a1", id="j", state="input-required")
+    erase(alice)
+    store(task(id="j", reply=message("His diagnosis", "agent")), bob)
+
+    erase(bob)
+
+    assert traces("diagnosis") == []
+
+
+def test_an_old_open_question_takes_no_later_tasks_reply(team, alice, bob):
+    store(message("never answered", contextId="c1"), alice)
+    store(message("bob asks", contextId="c1"), bob)
+    for name in "st":
+        store(task(id=name, reply=message(f"{name} for bob", "agent")), bob)
+
+    erase(alice)
+
+    assert "t for bob" in transcript()
+
+
+def test_a_tasks_reply_to_two_questions_without_one_goes_with_either_asker(team, alice, bob):
+    store(message("My diagnosis?", contextId="c1"), alice)
+    store(message("Anyone?", contextId="c1"), bob)
+    store(task(id="t", reply=message("Her diagnosis", "agent")), bob)
+
+    erase(alice)
+
+    assert traces("diagnosis") == []
+
+
+def test_a_reply_that_was_recorded_before_its_question_goes_with_that_asker(team, alice, bob):
+    store(message("alice asks", contextId="c1"), alice)
+    store(task(id="t", state="working", reply=message("His diagnosis", "agent")), bob)
+    store(task(message("bob asks"), id="t"), bob)
+
+    erase(bob)
+
+    assert traces("diagnosis") == []
+
+
+def test_erasure_forgets_who_regenerated_a_teammates_reply(host, configure, alice, bob, rpc_for):
+    configure(SCOPE="tests.teams.scope_of")
+    bot = host(lambda turn: "Yes")
+    rpc_for(bob).to("bot").send("q", contextId="c1")
+    Chat(bot).regenerate("Yes")
+
+    erase(alice)
+
+    assert list(Turn.objects.order_by("number").values_list("asker", flat=True)) == [str(bob.pk), ""]
+
+
+def test_a_lease_that_is_left_on_a_finished_task_is_dropped_without_a_notice(alice):
+    record(task(message("q"), reply=message("a", "agent")), agent="echo", user=alice).tasks.update(is_running=True)
+    Turn.objects.update(**Turn.lost())
+
+    assert [pruning.sweep()["turns_failed"] for _ in range(2)] == [1, 0]
+    assert transcript() == ["q", "a"]

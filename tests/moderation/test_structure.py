@@ -203,3 +203,26 @@ def test_a_step_that_a_running_agent_repeats_after_its_redaction_keeps_its_kind(
     )
     assert list(map(kinds.kind_of, agent.context.messages.latest("seq").parts)) == ["reasoning", "tool_result", "file"]
     assert traces(SECRET) == []
+
+
+@pytest.mark.parametrize(
+    ("metadata", "phrase"), [({"type": "weather"}, "weather"), ({"adk_mood": "true"}, "mood"), ({"kind": "x"}, "kind")]
+)
+def test_masked_metadata_does_not_pass_for_a_marker_that_hides(alice, api, configure, metadata, phrase):
+    configure(AGENTS={"echo": {"HIDE": ["tool_calls", "reasoning"]}})
+    reply = message("", "agent") | {"parts": [{"data": {"city": "Oslo"}, "metadata": metadata}]}
+
+    redact_phrase(record(task(message("hi"), reply=reply), agent="echo", user=alice), phrase)
+
+    [part] = api.get("/api/agents/echo/contexts/c1/messages/").json()["results"][1]["parts"]
+    assert (part["data"], len(part["metadata"]), phrase in str(part)) == ({"city": "Oslo"}, 1, False)
+
+
+def test_a_call_that_cannot_run_again_loses_a_name_in_its_keys_though_its_task_waits(alice):
+    call = {"data": {"id": "c", "name": "grade", "args": {"Schmidt": 3}}, "metadata": {"adk_type": "function_call"}}
+    said = message("", "agent") | {"parts": [call]}
+    waiting = task(message("hi"), said, state="input-required", reply=message("Which term?", "agent"))
+
+    redact_phrase(record(waiting, agent="echo", user=alice), "Schmidt")
+
+    assert traces("Schmidt") == []

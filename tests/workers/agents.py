@@ -7,6 +7,7 @@ from pathlib import Path
 from a2a.server.agent_execution import AgentExecutor
 from a2a.server.tasks import TaskUpdater
 from a2a.types import Part
+from asgiref.sync import async_to_sync
 from django.contrib.auth.models import User
 from django.db import transaction
 from django.utils import timezone, translation
@@ -105,3 +106,15 @@ def delegate(turn):
 def title(question, answer):
     time.sleep(0.3)
     return f"{question} in {os.getpid()}"
+
+
+def look_up_twice(turn):
+    """Keeps one connection while another of its threads needs a second, as when a framework runs a tool."""
+
+    async def tool():
+        return await asyncio.to_thread(User.objects.count)
+
+    User.objects.count()
+    while not Path(turn.text).exists():
+        time.sleep(0.02)
+    return str(async_to_sync(tool)())

@@ -6,7 +6,7 @@ import os
 from project.settings import *  # noqa: F403
 from project.settings import A2A_HISTORY, DATABASES, LOGGING
 
-NAMES = ("booking", "count", "idle", "look_up", "look_up_and_wait", "repeat", "stall", "surroundings")
+NAMES = ("booking", "count", "idle", "look_up", "look_up_twice", "look_up_and_wait", "repeat", "stall", "surroundings")
 A2A_HISTORY["AGENTS"] |= {name: {"FUNCTION": f"tests.workers.agents.{name}"} for name in NAMES}
 A2A_HISTORY["AGENTS"]["mirror"] = {"EXECUTOR": "tests.workers.agents.Mirror"}
 for agent in A2A_HISTORY["AGENTS"].values():

@@ -2,15 +2,18 @@
 
 import os
 import threading
+from unittest.mock import Mock
 
 import pytest
+from django.db import OperationalError
 
 from a2a_history import signals
 from a2a_history.agents import send
+from a2a_history.background import jobs
 from a2a_history.conversations import record
 from a2a_history.conversations.access.callers import Caller
-from a2a_history.conversations.writing import turns
-from a2a_history.models import Context, Job, Turn
+from a2a_history.conversations.writing import queueing, turns
+from a2a_history.models import Context, Job, Task, Turn
 from project import celery_app
 from tests.push.conftest import HOSTS
 from tests.push.receivers import Receiver
@@ -90,3 +93,19 @@ def test_with_eager_tasks_one_agent_can_ask_another(queue, configure, alice, req
 
     assert send("delegate", "hi", user=alice).text == "re:hi"
     assert queue.llen("agents") == 0
+
+
+@pytest.mark.once
+def test_a_queued_turn_outlasts_an_outage_between_being_taken_and_begun(queue, configure, rpc, monkeypatch):  # noqa: F811
+    configure(LEASE_SECONDS=2)
+    task_id = rpc.to("repeat").start("hi")["id"]
+    key = (Task.objects.get().pk, 1)
+    with monkeypatch.context() as outage:
+        outage.setattr(queueing, "claim", Mock(side_effect=OperationalError))
+        jobs.serve("run", key)
+    Turn.objects.update(**Turn.lost())  # As if it could not even be put back.
+
+    eventually(lambda: jobs.serve("run", key) or state(rpc.to("repeat").task(task_id)) not in ("submitted", "working"))
+
+    assert transcript() == ["hi", "re:hi"]
+    jobs._process().queues.clear()

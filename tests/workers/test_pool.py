@@ -12,9 +12,11 @@ from tests.support import eventually
 pytestmark = pytest.mark.skipif(connection.vendor != "postgresql", reason="Only PostgreSQL has a pool")
 
 
-@pytest.mark.parametrize("kind", ["gunicorn", "uvicorn"])
-def test_agents_that_hold_connections_all_finish_and_the_site_lives(worker, signal, kind):
-    rpc = worker(kind, agent="look_up", POOL_SIZE="5")
+@pytest.mark.parametrize(
+    ("kind", "agent"), [("gunicorn", "look_up"), ("uvicorn", "look_up"), ("uvicorn", "look_up_twice")]
+)
+def test_agents_that_hold_connections_all_finish_and_the_site_lives(worker, signal, kind, agent):
+    rpc = worker(kind, agent=agent, POOL_SIZE="5")
     canceled, *others = (rpc.start(str(signal))["id"] for _ in range(25))
 
     assert rpc.client.get("/api/contexts/").status_code == 200

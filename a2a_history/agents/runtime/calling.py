@@ -2,13 +2,10 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable
-
-from asgiref.sync import ThreadSensitiveContext
 
 from a2a_history.agents.runtime.outbox import Outbox
 from a2a_history.agents.runtime.responders import Assignment, Responder
-from a2a_history.background.threads import Threads
+from a2a_history.background.threads import AgentThreads
 
 logger = logging.getLogger(__name__)
 
@@ -19,7 +16,7 @@ CANCEL_SECONDS = 5
 async def ask_to_cancel(responder: Responder, assignment: Assignment, outbox: Outbox) -> None:
     try:
         async with asyncio.timeout(CANCEL_SECONDS):
-            await on_thread(Threads(1, "agent"), responder.cancel(assignment, outbox))
+            await AgentThreads().run(responder.cancel(assignment, outbox))
     except (Exception, SystemExit, asyncio.CancelledError) as error:
         if is_own_cancellation(error):
             raise
@@ -30,12 +27,3 @@ def is_own_cancellation(error: BaseException) -> bool:
     """Any other `CancelledError` came from something that the agent awaited, and is its own failure."""
     task = asyncio.current_task()
     return isinstance(error, asyncio.CancelledError) and task is not None and task.cancelling() > 0
-
-
-async def on_thread(thread: Threads, call: Awaitable[None]) -> None:
-    """Otherwise the ORM calls and synchronous code of all turns would queue for one thread."""
-    try:
-        async with ThreadSensitiveContext(executor=thread):
-            await call
-    finally:
-        thread.shutdown()

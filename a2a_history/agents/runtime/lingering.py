@@ -4,14 +4,14 @@ import contextlib
 
 from a2a_history.background import database, jobs
 from a2a_history.background.supervisor import Lease
-from a2a_history.background.threads import Threads
+from a2a_history.background.threads import AgentThreads
 from a2a_history.conversations.storage.transactions import write
 from a2a_history.conversations.usage import limits
 from a2a_history.models import Job, Task
 
 
-async def count(thread: Threads, task: Task) -> None:
-    """Count this thread against the task's scope for as long as it has work."""
+async def count(threads: AgentThreads, task: Task) -> None:
+    """Count these threads against the task's scope for as long as any has work."""
     job = Job(kind=limits.THREAD, subject=limits.digest_of(task.scope), agent=task.agent, **Job.held())
     lease = Lease(Job, job.holder, is_awaited=lambda: False, on_exit=lambda: database.call(_remove, job))
 
@@ -22,7 +22,7 @@ async def count(thread: Threads, task: Task) -> None:
     with contextlib.suppress(*database.OUTAGE):
         await database.run(write, job.save)
         jobs.supervisor().hold(lease)
-        thread.when_ended(release)
+        threads.when_idle(release)
 
 
 def _remove(job: Job) -> None:

@@ -18,13 +18,18 @@ from a2a_history.wire.values import Json
 
 logger = logging.getLogger(__name__)
 
+_RETRY_SECONDS = 1
 _STOPPED = "The agent's worker stopped it, for taking too long or to shut down."
 
 
-def _run(turn: Turn) -> None:
+def _run(turn: Turn) -> float | None:
     """Run the turn to its end, unless it was canceled meanwhile."""
-    if (claimed := database.call(queueing.claim, turn.task_id or 0, turn.number)) is None:
-        return
+    try:
+        claimed = database.call(queueing.claim, turn.task_id or 0, turn.number)
+    except database.OUTAGE:
+        return _RETRY_SECONDS
+    if claimed is None:
+        return None
     admitted, handover = claimed
     reason = admission.NOT_STARTED
     try:
@@ -38,6 +43,7 @@ def _run(turn: Turn) -> None:
         logger.exception("A worker could not finish a turn (%s).", admitted.task)
         database.call(leases.abandon, admitted.task, str(error) if isinstance(error, NotReady) else reason)
         raise
+    return None
 
 
 def _call(task: Task, handover: Json) -> Call:
@@ -47,8 +53,8 @@ def _call(task: Task, handover: Json) -> Call:
 
 
 def _give_up(turn: Turn) -> bool:
-    """A turn that lost its process is not run again, since it may have paid or sent something."""
-    return leases.fail_if_abandoned(turn) or bool(turn.holder)
+    """A turn that had begun when it lost its process is not run again, since it may have paid or sent something."""
+    return leases.fail_if_abandoned(turn) or turn.handover is None
 
 
 TURNS = jobs.Kind(

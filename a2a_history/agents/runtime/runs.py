@@ -9,14 +9,14 @@ import time
 
 from a2a_history import conf
 from a2a_history.agents.runtime import lingering
-from a2a_history.agents.runtime.calling import ask_to_cancel, is_own_cancellation, on_thread
+from a2a_history.agents.runtime.calling import ask_to_cancel, is_own_cancellation
 from a2a_history.agents.runtime.committer import Committer, Listener
 from a2a_history.agents.runtime.outbox import Outbox
 from a2a_history.agents.runtime.responders import Assignment, Responder
 from a2a_history.agents.runtime.stalls import StallWatch
 from a2a_history.background import collector, database, jobs
 from a2a_history.background.supervisor import Lease
-from a2a_history.background.threads import Threads, in_background
+from a2a_history.background.threads import AgentThreads, in_background
 from a2a_history.conversations.queries import updates
 from a2a_history.conversations.storage import wakeups
 from a2a_history.conversations.writing import leases, turns
@@ -47,8 +47,7 @@ class Run:
         self._is_canceled = self._is_closed = False
         self._canceling = asyncio.Lock()
         self._work: asyncio.Task[None] | None = None
-        #: For its synchronous code and its queries. It starts only if it is used.
-        self._thread = Threads(1, "agent")
+        self._threads = AgentThreads()
         self._is_thread_counted = False
         self._stalls: StallWatch | None = None
         self._seconds = conf.limits_of(self.task.agent).turn_seconds
@@ -152,9 +151,12 @@ class Run:
         """End the task after what the agent has said so far, and then stop the agent as for a cancel from elsewhere."""
         logger.warning("The agent %r was stopped after TURN_SECONDS in %s.", self.task.agent, self.task)
         await self._count_thread()
-        if self.awaits_authorization:
+        if (
+            self._outbox.has_stopped
+        ):  # Its task is not failed, so the agent is only interrupted, and hears of no cancel.
+            self._is_canceled = True
             self._outbox.close_streams()
-        elif not self._outbox.has_stopped:
+        else:
             self._outbox.end(State.FAILED, self._out_of_time())
         await self._committer.flush()
         self._committer.refuse()
@@ -163,15 +165,15 @@ class Run:
         return f"The agent took more than {self._seconds:g} seconds, and was stopped."
 
     async def _count_thread(self) -> None:
-        if self._thread.is_busy and not self._is_thread_counted:
+        if self._threads.is_busy and not self._is_thread_counted:
             self._is_thread_counted = True
-            await lingering.count(self._thread, self.task)
+            await lingering.count(self._threads, self.task)
 
     async def _respond(self) -> None:
         if self._is_canceled:
             return
         try:
-            await on_thread(self._thread, self._responder.respond(self.assignment, self._outbox))
+            await self._threads.run(self._responder.respond(self.assignment, self._outbox))
         except TurnFailed as error:
             logger.warning("%s failed: %s", self.task, error)
             self._end(str(error))

@@ -48,7 +48,7 @@ class _OfConversation(Serializer):
         return links.encode_id(context.context_id)
 
     def get_title(self, context: Context) -> str:
-        return str(context.name or context.title)
+        return str(context.name or Reader(context, Audience.OWNER).title)
 
 
 class TimelineSerializer(Serializer):

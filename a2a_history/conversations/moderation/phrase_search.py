@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from a2a_history.conversations.access import consent
 from a2a_history.conversations.censor import phrases
 from a2a_history.conversations.censor.call_names import CallNames
 from a2a_history.conversations.queries import reading, search
@@ -44,9 +45,10 @@ class PhraseSearch:
 
     def __iter__(self) -> Iterator[tuple[Message, Finding]]:
         context, names = self._context, CallNames(self._context)
-        unfinished = set(context.tasks.exclude(state__in=states.TERMINAL).values_list("pk", flat=True))
+        unfinished = context.tasks.exclude(state__in=states.TERMINAL)
+        active = {task.pk for task in unfinished if task.state not in states.WAITING or consent.open_request(task)}
         for row in reading.walk(context.messages.defer("search_text")):
-            calls = Calls(names, may_run=row.task_id in unfinished)
+            calls = Calls(names, may_run=row.task_id in active)
             if (key := (digest(row.pk, row.payload), calls.may_run)) not in self._found:
                 self._found[key] = self._search(row, calls)
             yield row, self._found[key]

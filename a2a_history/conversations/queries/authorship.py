@@ -106,19 +106,23 @@ def _askers(
     turns: list[_Turn], rows: list[_Row], asked: dict[_Row, AuthorFilter], owner: AuthorFilter
 ) -> dict[int | None, AuthorFilter]:
     """Whose each turn's reply is, by its number: theirs who have asked since the last reply in its task."""
-    by_seq = {row.seq: whose for row, whose in asked.items()}
+    by_seq = {row.seq: row for row in asked}
     first_in_task = {row.task: whose for row, whose in reversed(asked.items()) if row.task}
     first_turn = min((row.turn or 0 for row in asked), default=len(turns) + 1)
     answered = {row.turn for row in rows if row not in asked}
     found: dict[int | None, AuthorFilter] = {}
     unanswered: dict[int | None, AuthorFilter] = {}
     for turn in turns:
+        row = by_seq.get(turn.question_seq or 0)
         # Where the agent spoke first, its question may have been recorded late.
-        otherwise = first_in_task.get(turn.task or 0, owner if turn.number < first_turn else AuthorFilter.OTHERS)
-        whose = by_seq.get(turn.question_seq or 0, otherwise)
-        found[turn.number] = whose | unanswered.pop(turn.task, whose)
-        if turn.number not in answered and turn.question_seq:
-            unanswered[turn.task] = found[turn.number]
+        late = first_in_task.get(turn.task or 0)
+        whose = asked[row] if row else late or (owner if turn.number < first_turn else AuthorFilter.OTHERS)
+        thread = row.task if row and row.turn == turn.number else turn.task
+        if late and thread != turn.task:
+            whose |= late
+        found[turn.number] = whose | unanswered.pop(thread, whose)
+        if row and turn.number not in answered:
+            unanswered[thread] = found[turn.number]
     for question, whose in asked.items():
         found[question.turn] = found.get(question.turn, whose) | whose
     return found | {None: AuthorFilter.OTHERS}

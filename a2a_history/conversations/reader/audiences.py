@@ -84,6 +84,11 @@ class Reader:
         return HiddenStream(self.hiding, withheld)
 
     @property
+    def title(self) -> str:
+        """If the first message had no words, this too may be the start of a request for approval."""
+        return self.hiding.preview(self.context.title)
+
+    @property
     def preview(self) -> str:
         return self.hiding.preview(self.context.preview)
 

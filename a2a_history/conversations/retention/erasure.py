@@ -9,11 +9,12 @@ from a2a_history.conversations.queries import authorship
 from a2a_history.conversations.queries.authorship import AuthorFilter
 from a2a_history.conversations.retention import deletion
 from a2a_history.conversations.storage import purging
-from a2a_history.conversations.storage.paging import batches
+from a2a_history.conversations.storage.paging import batches, pk_pages
 from a2a_history.conversations.storage.revisions import refuse_if_held
+from a2a_history.conversations.storage.transactions import write
 from a2a_history.conversations.writing import declared_words, tombstones, turns
 from a2a_history.errors import InvalidInput
-from a2a_history.models import Context, Message, PushConfig, Task
+from a2a_history.models import Context, Message, PushConfig, Task, Turn
 from a2a_history.models.context import held_with_words_of
 from a2a_history.wire import states
 
@@ -50,6 +51,7 @@ def erase(user: Any, *, by: Any = None, reason: str = "") -> int:
     finally:
         purging.purge()  # Even if nothing went now, since the index may hold what they deleted themselves.
     changed = declared_words.erase(user)
+    _forget_asker(user)
     if count or joined or changed or by or reason:
         details = {"conversations": count} | ({"shared": len(joined)} if joined else {})
         audit.log(audit.Action.ERASE, None, by=by, reason=reason, owner=user, seq=None, **details)
@@ -73,13 +75,17 @@ def _remove_turns(user: Any, context: Context) -> None:
         tasks = Task.objects.filter(pk__in=pks)
         tombstones.add_for_tasks(tasks)
         deletion.remove_rows(Message.objects.filter(task__in=pks), tasks)
+    left = context.messages.exclude(turn=None)
+    emptied = context.turns.filter(due_at=None).exclude(number__in=left.values("turn"))
+    emptied.exclude(question_seq__in=left.values("seq")).delete()
     for pk in joint_tasks:
         _keep_for_others(context.tasks.get(pk=pk))
-    theirs, others = context.turns.filter(asker=str(user.pk)), context.messages.exclude(turn=None).values("turn")
-    theirs.filter(due_at=None).exclude(number__in=others).exclude(
-        question_seq__in=context.messages.values("seq")
-    ).delete()
-    theirs.update(asker="")
+
+
+def _forget_asker(user: Any) -> None:
+    """They may have begun turns that hold none of their words, as by regenerating a teammate's reply."""
+    for pks in pk_pages(Turn.objects.filter(asker=str(user.pk))):
+        write(partial(Turn.objects.filter(pk__in=pks).update, asker=""))
 
 
 def _stop_turn(task: Task) -> None:
@@ -95,4 +101,5 @@ def _keep_for_others(task: Task) -> None:
         task.status_seq = None
     task.partial_count = task.messages.filter(is_partial=True).count()
     task.metadata, task.replies, task.idempotency_key = {}, [], None
-    task.save(update_fields=["status_seq", "partial_count", "metadata", "replies", "idempotency_key"])
+    task.last_turn = max(task.turns.values_list("number", flat=True), default=0)
+    task.save(update_fields=["status_seq", "partial_count", "metadata", "replies", "idempotency_key", "last_turn"])

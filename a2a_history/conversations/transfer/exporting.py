@@ -183,7 +183,7 @@ def _document(rows: RowPages, user: Any, for_staff: bool) -> Iterator[str]:
 
 def _context(rows: RowPages, header: Json, user: Any, for_staff: bool) -> Json:
     record = records.of_context(rows.context, rows.branches.values(), for_staff=for_staff)
-    record |= {"preview": rows.reader.preview} if "preview" in record else {}
+    record |= {name: getattr(rows.reader, name) for name in ("title", "preview") if name in record}
     # It may be a secret, such as a session's key, and this file may be passed on.
     if "user" not in header or record.get("scope") == checked_scope(None, user):
         record.pop("scope", None)

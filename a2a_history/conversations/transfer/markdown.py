@@ -24,7 +24,7 @@ _LABELS = {
 
 def render(rows: RowPages) -> Iterator[str]:
     context = rows.context
-    yield f"# {_inline(context.name or context.title or 'Conversation')}\n\n"
+    yield f"# {_inline(context.name or rows.reader.title or 'Conversation')}\n\n"
     yield f"With {_inline(context.agent)} · {_inline(context.context_id)} · {_time(context.created_at)}\n"
     for row in rows.messages():
         if not row.is_echo:

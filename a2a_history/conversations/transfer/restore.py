@@ -189,7 +189,7 @@ def _restore_task(batch: ImportBatch, record: TaskRecord) -> None:
     task = batch.tasks.get(record.task_id)
     if task is None:
         names = ("state", "created_at", "status_at", "is_dated", "is_bare", "metadata")
-        is_running = record.is_running and not batch.context.is_hidden
+        is_running = record.is_running and record.state not in states.TERMINAL and not batch.context.is_hidden
         batch.add_task(record.task_id, is_running=is_running, **{name: getattr(record, name) for name in names})
     elif record.status_at > task.status_at:
         status = {"state": states.spell(record.state), "timestamp": times.iso(record.status_at)}

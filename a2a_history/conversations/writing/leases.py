@@ -12,7 +12,7 @@ from a2a_history.conversations.writing import turns
 from a2a_history.conversations.writing.writer import Writer
 from a2a_history.models import Task, Turn
 from a2a_history.wire import times
-from a2a_history.wire.states import TERMINAL, State
+from a2a_history.wire.states import STOPPED, TERMINAL, State
 
 ABANDONED = "The server stopped while the agent was working. Send the message again."
 
@@ -33,8 +33,8 @@ def abandon(task: Task, reason: str = ABANDONED) -> None:
 
 def abandoned() -> QuerySet[Turn]:
     """The turns whose lease has run out, and those that no worker took in time."""
-    is_lost = ~Q(holder="") & Q(due_at__lt=times.now())
-    return Turn.objects.filter(is_lost | Q(holder="", due_at__isnull=False, created_at__lt=queued_since()))
+    is_lost = Q(handover=None, due_at__lt=times.now())
+    return Turn.objects.filter(is_lost | Q(handover__isnull=False, due_at__isnull=False, created_at__lt=queued_since()))
 
 
 def fail_abandoned() -> int:
@@ -49,7 +49,7 @@ def fail_abandoned() -> int:
 def fail_if_abandoned(turn: Turn) -> bool:
     assert turn.task
     is_abandoned = abandoned().filter(pk=turn.pk).exists
-    reason = ABANDONED if turn.holder else not_taken()
+    reason = ABANDONED if turn.handover is None else not_taken()
     return is_abandoned() and _end_turn(turn.task, reason, only_if=lambda row: is_abandoned())
 
 
@@ -68,7 +68,7 @@ def _end_turn(task: Task, reason: str, *, only_if: Callable[[Task], bool]) -> bo
         if row is None or not row.is_running or not only_if(row):
             return False
         writer = Writer(row.context, row, live=True)
-        if row.state == State.AUTH_REQUIRED:  # Nothing was cut short, and the caller's next message goes on from here.
+        if row.state in STOPPED:  # Nothing was cut short, and the caller's next message goes on from here.
             writer.repeat_status()
         else:
             writer.apply(turns.status_event(row, State.FAILED, turns.notice(reason)))

@@ -1,7 +1,7 @@
 """The default dialect of the chat history methods: A2A 0.3 with capitalised names, newest first."""
 
 from a2a_history.api.a2a.requests import MethodRequest
-from a2a_history.conversations.reader import Entry
+from a2a_history.conversations.reader import Audience, Entry, Reader
 from a2a_history.conversations.reader.history_tasks import HistoryTask
 from a2a_history.models.context import Context
 from a2a_history.wire import times, v03
@@ -12,7 +12,11 @@ def context(request: MethodRequest, row: Context, last: HistoryTask | None) -> J
     return (
         {"id": row.context_id, "isArchived": row.is_archived}
         | ({"name": row.name} if row.name else {})
-        | {"title": row.title, "createdAt": times.iso(row.created_at), "updatedAt": times.iso(row.updated_at)}
+        | {
+            "title": Reader(row, Audience.OWNER).title,
+            "createdAt": times.iso(row.created_at),
+            "updatedAt": times.iso(row.updated_at),
+        }
         | ({"lastTask": _task(request, last)} if last else {})
     )
 

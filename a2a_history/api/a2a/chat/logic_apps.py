@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from urllib.parse import quote
 
 from a2a_history.api.a2a.requests import MethodRequest
-from a2a_history.conversations.reader import Entry
+from a2a_history.conversations.reader import Audience, Entry, Reader
 from a2a_history.conversations.reader.entries import ROLES
 from a2a_history.conversations.reader.history_tasks import HistoryTask
 from a2a_history.models.context import Context
@@ -33,7 +33,7 @@ def context(request: MethodRequest, row: Context, last: HistoryTask | None) -> J
         "updatedAt": _time(row.updated_at),
         "status": "Running",  # Of the workflow. With any other, the client disables renaming.
     }
-    if name := row.name or row.title:
+    if name := row.name or Reader(row, Audience.OWNER).title:
         result["name"] = name
     if last:
         [shown] = tasks(request, [last])
