@@ -86,9 +86,9 @@ def announce(name: str, key: Key, agent: str, *, seconds: float = 0) -> None:
     # A worker does what follows from its own turns itself, since it may have no free slot.
     if queue and (kind.takes_slot or seconds or queue not in _process().queues):
         broker.publish(name, key, queue=queue, seconds=seconds)
+        supervisor().keep_sweeping()
     else:
         _start(kind, key, seconds)
-    supervisor().keep_sweeping()
 
 
 def serve(name: str, key: Key) -> None:
@@ -104,10 +104,10 @@ def serve(name: str, key: Key) -> None:
 
 
 def sweep() -> bool:
-    """Take up what a lost message or a dead process left undone, and tell whether any work is waiting or running."""
+    """Take up what a lost message or a dead process left undone, and tell whether any work is left elsewhere."""
     has_work = False
     for kind in map(_kind_named, _paths()):
-        rows = kind.rows().filter(due_at__isnull=False)
+        rows = kind.rows().filter(due_at__isnull=False).exclude(holder__in=supervisor().holders())
         if first := rows.aggregate(at=Min("due_at"))["at"]:
             has_work = True
             overdue = rows.filter(due_at__lte=times.now()).annotate(agent_name=F(kind.agent)).order_by("due_at")
@@ -173,6 +173,7 @@ async def _run(kind: Kind, key: Key, lease: Lease) -> None:
     except Exception as error:
         # Not its text or its traceback, in which there may be a credential. A sweep takes the row up again.
         logger.error("Work of the kind %r, for %s, failed (%s).", kind.name, key, type(error).__name__)
+        supervisor().keep_sweeping()
     finally:
         supervisor().forget(lease)
 

@@ -5,7 +5,11 @@ what it says, so enough agents would take them all and then wait for ever.
 """
 
 import functools
+import logging
 import threading
+import time
+from collections import Counter
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from django.db import Error, connections
@@ -15,23 +19,29 @@ if TYPE_CHECKING:
 else:
     _Backend = object  # The real one needs psycopg, and may be a subclass, as with GeoDjango.
 
+logger = logging.getLogger(__name__)
+
 #: The part of a pool that agents may hold at once. The rest is for requests.
 _AGENTS_SHARE = 0.75
 _PATIENCE_SECONDS = 0.1
+_WARN_SECONDS = 10
+
+
+@dataclass(eq=False)
+class Team:
+    """The threads of one turn. While one has a place the others do not wait for theirs, since it may wait for them."""
+
+    agent: str
 
 
 def is_pooled(alias: str) -> bool:
     return bool(connections.settings[alias]["OPTIONS"].get("pool"))
 
 
-def for_agent(team: set[object] | None = None) -> None:
-    """From now on this thread waits, however long, while agents hold their share of a pool.
-
-    The threads of one turn pass the same `team`. While one of them has a place, the others do not wait for theirs,
-    since that one may be waiting for them.
-    """
+def for_agent(team: Team | None = None) -> None:
+    """From now on this thread waits, however long, while agents hold their share of a pool."""
     for connection in _use(_Rationed):
-        connection.team = set() if team is None else team
+        connection.team = team or Team("")
 
 
 def for_runtime() -> None:
@@ -70,15 +80,34 @@ class _Sharing(_Backend):
 
 
 class _Share:
+    """The places that agents have in one pool."""
+
     def __init__(self, size: int) -> None:
-        self.places = threading.Semaphore(size)
-        self.waiting: set[object] = set()
+        self._places = threading.Semaphore(size)
+        self._holders: list[Team] = []
+        self.waiting: list[Team] = []
+        self._warned_at = 0.0
+
+    def take(self, team: Team) -> bool:
+        """Wait for a place. False if the team has one, and no other is free."""
+        self.waiting.append(team)
+        since = time.monotonic()
+        while not (has_place := self._places.acquire(timeout=_PATIENCE_SECONDS)) and team not in self._holders:
+            if time.monotonic() - max(since, self._warned_at) > _WARN_SECONDS:
+                self._warned_at, held = time.monotonic(), dict(Counter(item.agent for item in list(self._holders)))
+                logger.warning("Agents are waiting for a database connection. These agents hold theirs: %s.", held)
+        self.waiting.remove(team)
+        self._holders += [team] * has_place
+        return has_place
+
+    def give_back(self, team: Team) -> None:
+        self._holders.remove(team)
+        self._places.release()
 
 
 class _Rationed(_Sharing):
+    team: Team
     _shares: dict[object, _Share] = {}
-    #: Those connections of its turn that have a place.
-    team: set[object]
     _held: _Share | None = None
     #: A server-side cursor lives in its connection, which therefore cannot be lent to another thread.
     _has_cursor = False
@@ -86,13 +115,7 @@ class _Rationed(_Sharing):
     def connect(self) -> None:
         if self._held is None:
             share = self._shares.setdefault(self.pool, _Share(max(1, int(self.pool.max_size * _AGENTS_SHARE))))
-            share.waiting.add(self)
-            while not (has_place := share.places.acquire(timeout=_PATIENCE_SECONDS)) and not self.team:
-                pass
-            share.waiting.remove(self)
-            if has_place:
-                self._held = share
-                self.team.add(self)
+            self._held = share if share.take(self.team) else None
         try:
             super().connect()
         except Error:
@@ -104,8 +127,7 @@ class _Rationed(_Sharing):
             super().close()
         finally:
             if self._held:
-                self.team.discard(self)
-                self._held.places.release()
+                self._held.give_back(self.team)
             self._held, self._has_cursor = None, False
 
     def chunked_cursor(self) -> Any:

@@ -47,7 +47,7 @@ class Lease:
 
 
 class Supervisor:
-    """`sweep` takes up lost work, and tells whether any work is left in any process."""
+    """`sweep` takes up lost work, and tells whether any that this process does not hold is left."""
 
     def __init__(self, sweep: Callable[[], bool]) -> None:
         self._sweep, self._leases = sweep, set[Lease]()
@@ -65,6 +65,10 @@ class Supervisor:
         with self._changed:
             self._leases.discard(lease)
             self._changed.notify_all()
+
+    def holders(self) -> list[str]:
+        with self._changed:
+            return [lease.holder for lease in self._leases]
 
     def look_now(self) -> None:
         """A lease may have been lost."""

@@ -116,8 +116,8 @@ class Threads(ThreadPoolExecutor):
 class AgentThreads:
     """The threads of one call to an agent, so that one which hangs uses up no other's. Each starts if it is used."""
 
-    def __init__(self) -> None:
-        setup = functools.partial(pooling.for_agent, set())
+    def __init__(self, agent: str) -> None:
+        setup = functools.partial(pooling.for_agent, pooling.Team(agent))
         self._own = Threads(1, "agent", setup=setup)
         self.blocking = Threads(_BLOCKING_THREADS, "blocking", idle_seconds=1, setup=setup)
         self.is_open = True
@@ -185,12 +185,18 @@ def spawn(work: Coroutine[Any, Any, T]) -> Future[T]:
 
 
 @per_process
+def blocking_pool() -> Threads:
+    """For blocking calls from an event loop. Those of an agent run on its own threads."""
+    return _DefaultExecutor(_BLOCKING_THREADS, "blocking", idle_seconds=1)
+
+
+@per_process
 def event_loop() -> asyncio.AbstractEventLoop:
     """The loop on which all of a process's turns run. It is not the server's, so a blocking agent stalls no page."""
     compatibility.require_real_threads()
     # uvloop's if the server has loaded that, since it takes much less time for each event.
     loop: asyncio.AbstractEventLoop = sys.modules.get("uvloop", asyncio).new_event_loop()
-    loop.set_default_executor(_DefaultExecutor(_BLOCKING_THREADS, "blocking", idle_seconds=1))
+    loop.set_default_executor(blocking_pool())
 
     def run() -> None:
         while True:

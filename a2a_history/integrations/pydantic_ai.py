@@ -17,6 +17,7 @@ with needs("pydantic-ai"):
     from pydantic_ai.models import ModelRequestContext
 
 from a2a_history.agents import Turn
+from a2a_history.background import threads
 from a2a_history.errors import TurnFailed
 from a2a_history.integrations.base import history, runs
 from a2a_history.integrations.base.guard import Fitted, PendingRequest
@@ -68,12 +69,14 @@ async def _drive(agent: AbstractAgent[Any, Any], options: Json, run: runs.Framew
     elif isinstance(messages[-1].parts[0], ai.UserPromptPart):
         given["user_prompt"] = messages.pop().parts[0].content
     try:
-        async with agent.run_stream_events(message_history=convert.merged(messages), **options | given) as events:
-            async for event in events:
-                if isinstance(event, ai.AgentRunResultEvent) and (
-                    event.result.response.tool_calls or not run.has_answered
-                ):
-                    run.emit_result(event.result.output)
+        # AnyIO's threads, on which its synchronous tools would otherwise run, never return their connections.
+        with agent.using_thread_executor(threads.blocking_pool()):
+            async with agent.run_stream_events(message_history=convert.merged(messages), **options | given) as events:
+                async for event in events:
+                    if isinstance(event, ai.AgentRunResultEvent) and (
+                        event.result.response.tool_calls or not run.has_answered
+                    ):
+                        run.emit_result(event.result.output)
     except _Deferred as deferred:
         if deferred.requests.calls:
             raise TurnFailed("The agent called an external tool, for which nothing here can give a result.") from None

@@ -4,6 +4,7 @@ import base64
 import time
 
 import pytest
+from django.db import connections
 
 from a2a_history.background import database
 from a2a_history.conversations import record, redact_phrase
@@ -208,3 +209,19 @@ def test_a_reply_that_was_overtaken_follows_its_own_question(bot, model, alice, 
 
     said = [line.partition(": ")[2] for line in model.requests[-1].outline]
     assert said == ["slow one", "re: slow one", "two", "re: two", "three"]
+
+
+@pytest.mark.parametrize("kind", ["pydantic_ai-chat", "openai_agents-responses", "langchain-chat"])
+def test_a_tool_that_uses_the_orm_gives_its_connection_back(bot, model, kind, monkeypatch):
+    used = []
+
+    def count():
+        used.append(connections["default"])
+        return Context.objects.count()
+
+    monkeypatch.setattr(frameworks, "report_rows", count)
+    model.will(Reply("One moment.", [("report", {})]))
+    say(bot(kind))
+
+    assert len(used) == 1
+    eventually(lambda: used[0].connection is None, timeout=30)

@@ -16,7 +16,7 @@ CANCEL_SECONDS = 5
 async def ask_to_cancel(responder: Responder, assignment: Assignment, outbox: Outbox) -> None:
     try:
         async with asyncio.timeout(CANCEL_SECONDS):
-            await AgentThreads().run(responder.cancel(assignment, outbox))
+            await AgentThreads(outbox.task.agent).run(responder.cancel(assignment, outbox))
     except (Exception, SystemExit, asyncio.CancelledError) as error:
         if is_own_cancellation(error):
             raise

@@ -47,7 +47,7 @@ class Run:
         self._is_canceled = self._is_closed = False
         self._canceling = asyncio.Lock()
         self._work: asyncio.Task[None] | None = None
-        self._threads = AgentThreads()
+        self._threads = AgentThreads(self.task.agent)
         self._is_thread_counted = False
         self._stalls: StallWatch | None = None
         self._seconds = conf.limits_of(self.task.agent).turn_seconds

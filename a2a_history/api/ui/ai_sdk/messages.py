@@ -30,7 +30,8 @@ def of_thread(thread: Iterable[Entry | Response], reader: ItemReader, taken: set
         else:
             metadata = {"metadata": {"error": error}} if (error := reader.error(entry)) else {}
             parts = _reply_parts(reader.items(entry, set()))
-            yield {"id": ids.of_reply(entry), "role": "assistant", "parts": parts, **metadata}
+            if parts or not entry.is_running:
+                yield {"id": ids.of_reply(entry), "role": "assistant", "parts": parts, **metadata}
 
 
 def _question_part(item: Content) -> Json:
