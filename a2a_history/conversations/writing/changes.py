@@ -259,7 +259,7 @@ class Changes:
         if not (self.task and self.task.pk):
             return None
         question = self.task.turns.filter(number=self.task.last_turn).values("question_seq")
-        return self.context.messages.filter(seq=Subquery(question)).values_list("author", flat=True).first()
+        return self.context.messages.filter(seq=Subquery(question[:1])).values_list("author", flat=True).first()
 
     def _update_turn(self) -> None:
         """A task's last turn ends when the task stops, and goes on if it does."""
