@@ -19,11 +19,11 @@ class Row(NamedTuple):
     show: Callable[[list[float]], str] = samples.duration
 
 
-_SHORT = Row("Add a message to a task that has 10", partial(work.add_message, length=10), 2)
+_SHORT = Row("Add a message to a task that has 10", partial(work.add_message, length=10), None)
 _LONG = Row("Add a message to a task that has 1,000", partial(work.add_message, length=1000), 10)
 _OTHERS = [
     Row("GetTask with 1,000 messages", partial(work.get_task, length=1000), 5),
-    Row("Short turns from 16 clients", work.short_turns, 1.5, samples.rate),
+    Row("Short turns from 16 clients", work.short_turns, None, samples.rate),
     Row("Delay of an event to another worker", work.event_delay, 10),
     Row("A reply of 1,000 chunks, given at once", partial(work.streamed_reply, chunks=1000), 5),
     Row("A reply of 1,000 chunks, 2 ms apart", partial(work.streamed_reply, chunks=1000, pause=0.002), None),

@@ -53,6 +53,14 @@ WITH given AS (
 SELECT task, turn FROM ready
 """
 
+# The scope is in a subquery, since a join would let the planner start from all of its conversations.
+_COUNT_RUNNING = """
+SELECT (
+    SELECT COUNT(*) FROM a2a_history_turn turn WHERE due_at IS NOT NULL AND (holder = '' OR due_at > %s)
+        AND (SELECT scope FROM a2a_history_context context WHERE context.id = turn.context_id) = %s
+) + (SELECT COUNT(*) FROM a2a_history_job WHERE due_at > %s AND kind = %s AND subject = %s)
+"""
+
 
 def alias() -> str:
     return router.db_for_write(Context)
@@ -106,6 +114,15 @@ def append_events(rows: Sequence[tuple[int, int, int, int, str]], now: datetime)
             _APPEND_EVENTS, [json.dumps(rows), _field(Event, "created_at").get_db_prep_save(now, connection)]
         )
         return set(cursor.fetchall())
+
+
+def count_running(scope: str, now: datetime, *, job_kind: str, subject: str) -> int:
+    """A scope's turns that are queued or have a live lease, and those jobs of a kind and subject that have one."""
+    connection = connections[alias()]
+    at = _field(Event, "created_at").get_db_prep_value(now, connection)
+    with connection.cursor() as cursor:
+        cursor.execute(_COUNT_RUNNING, [at, _field(Context, "scope").get_prep_value(scope), at, job_kind, subject])
+        return int(cursor.fetchone()[0])
 
 
 def events_after(versions: Mapping[int, int], limit: int | None) -> list[tuple[int, int, Any]]:

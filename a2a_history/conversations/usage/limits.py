@@ -5,12 +5,13 @@ A day is one of the project's `TIME_ZONE`, so that no caller can choose when the
 
 from datetime import datetime, time, timedelta
 
-from django.db.models import Exists, OuterRef, Q, QuerySet, Sum
+from django.db.models import QuerySet, Sum
 from django.utils import timezone
 
 from a2a_history import conf
+from a2a_history.conversations.storage import sql
 from a2a_history.errors import TooManyTokens, TooManyTurns
-from a2a_history.models import Context, Job, ModelRequest, Turn
+from a2a_history.models import ModelRequest
 from a2a_history.wire import times
 from a2a_history.wire.values import digest
 
@@ -20,12 +21,8 @@ THREAD = "thread"
 
 def refuse_if_busy(scope: str) -> None:
     """Raises `TooManyTurns` if the scope has as many running or queued as it may."""
-    limit, now = conf.get().limits.running_turns, times.now()
-    # In a subquery, since a join would let the planner start from every conversation of the scope.
-    leased = Turn.objects.filter(Q(holder="") | Q(due_at__gt=now), due_at__isnull=False)
-    turns = leased.filter(Exists(Context.objects.filter(pk=OuterRef("context"), scope=scope))).values_list("pk")
-    threads = Job.objects.filter(subject=digest_of(scope), kind=THREAD, due_at__gt=now).values_list("pk")
-    if len(turns.union(threads, all=True)) >= limit:
+    limit = conf.get().limits.running_turns
+    if sql.count_running(scope, times.now(), job_kind=THREAD, subject=digest_of(scope)) >= limit:
         raise TooManyTurns(f"You have {limit} turns running, which is the limit. Wait for one, or cancel it.")
 
 
