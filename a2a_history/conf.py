@@ -10,7 +10,7 @@ import functools
 import types
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
@@ -167,6 +167,9 @@ class Settings:
     database_threads: Count = 4
 
 
+Section = TypeVar("Section", Limits, RetentionSettings)
+
+
 class Problem(NamedTuple):
     kind: Literal["key", "value"]
     message: str
@@ -256,7 +259,12 @@ def get() -> Settings:
 
 def limits_of(agent: str) -> Limits:
     own = get().agents[agent].limits if agent in get().agents else {}
-    return dataclasses.replace(get().limits, **{key.lower(): value for key, value in own.items()})
+    return overridden(get().limits, own)
+
+
+def overridden(section: Section, keys: Mapping[str, Any]) -> Section:
+    """One of the project's sections, with the keys that an agent sets for itself."""
+    return dataclasses.replace(section, **{key.lower(): value for key, value in keys.items()})
 
 
 def redis_cache() -> str | None:

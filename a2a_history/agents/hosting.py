@@ -87,9 +87,12 @@ def cancel(call: Call, task: Task, params: Json) -> Json:
     if call.agent.can_answer and not compatibility.green_threads():
         turn = Turn(call.caller, task, {"parts": []}, task.context.last_seq)
         assignment = Assignment(call, turn, params | {"id": task.task_id}, database.call(turns.document, task))
-        with contextlib.suppress(TimeoutError):  # Some agent is blocking the loop.
+        try:
             threads.spawn(runs.cancel(responder_for(call.agent), assignment)).result(calling.CANCEL_SECONDS + 1)
-    database.call(turns.cancel, task)
+        except TimeoutError:  # Some agent is blocking the loop.
+            database.call(turns.cancel, task)
+    else:
+        database.call(turns.cancel, task)
     result: Json | None = waiting.block_on(_for_caller(database.call(updates.outcome, task), task)).get("task")
     if result is None or states.read(result["status"]["state"]) != states.State.CANCELED:
         raise NotCancelable("The task ended before it could be canceled.")

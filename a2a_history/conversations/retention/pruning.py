@@ -1,6 +1,5 @@
 """What goes with time. Conversations expire only as `RETENTION` says; leftovers are always swept."""
 
-import dataclasses
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from functools import partial
@@ -79,7 +78,7 @@ def _policies() -> Iterator[tuple[Q, conf.RetentionSettings]]:
     own = {name: agent.retention for name, agent in settings.agents.items() if agent.retention}
     yield ~Q(agent__in=own), settings.retention
     for name, keys in own.items():
-        yield Q(agent=name), dataclasses.replace(settings.retention, **{key.lower(): keys[key] for key in keys})
+        yield Q(agent=name), conf.overridden(settings.retention, keys)
 
 
 def _before(now: datetime, days: float | None, *fields: str) -> Q:

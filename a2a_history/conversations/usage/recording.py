@@ -20,10 +20,8 @@ def record(task: Task, usage: Usage, at: datetime | None = None) -> None:
     The tokens are spent, so they are stored and count against the limit even if the task was canceled or deleted.
     `at` tells it from any other request, so that it is stored once however often this is tried.
     """
-    cost, identity = (
-        prices.cost_of(usage),
-        {"scope_digest": limits.digest_of(task.scope), "created_at": at or times.now()},
-    )
+    cost = prices.cost_of(usage)
+    identity = {"scope_digest": limits.digest_of(task.scope), "created_at": at or times.now()}
 
     def work() -> None:
         context = lock(pk=task.context_id)
